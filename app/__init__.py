@@ -1,0 +1,1 @@
+"""The service: routes, request resolution, cache, workers, command line and client."""

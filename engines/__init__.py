@@ -1,0 +1,1 @@
+"""The mathematics: frozen dataclasses in, a valuation out. Internal; names may change."""

@@ -1,0 +1,1 @@
+"""What every method shares: contracts, markets, models, jobs and valuations."""

@@ -1,0 +1,112 @@
+"""The engines' front door: choose a job's method, check its cost, and price it."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from engines.core.errors import Refusal
+from engines.core.job import Job
+from engines.core.valuation import Notice, Valuation
+from engines.table import TABLE
+from engines.table.row import Row
+
+_ROWS_BY_NAME = {row.name: [r for r in TABLE if r.name == row.name] for row in TABLE}
+
+
+def choose(job: Job[Any]) -> Row:
+    """The row that will price the job. Quick, and runs no kernel; raises `Refusal`."""
+    named = _ROWS_BY_NAME.get(job.method.name, [])
+    for row in named:
+        if row.mismatch(job) is None:
+            _check_cost(row, job)
+            return row
+    # Of equally close rows the last is the most general, so its reason says the most.
+    nearest = max(reversed(named), key=lambda row: row.closeness(job), default=None)
+    reason = nearest.mismatch(job) if nearest else "there is no such method"
+    fitting = ", ".join(methods_for(job)) or "none"
+    raise Refusal(
+        "unsupported_method",
+        f"method {job.method.name} cannot price this contract: {reason}. Methods that fit: {fitting}",
+        ("method", "name"),
+    )
+
+
+def methods_for(job: Job[Any]) -> list[str]:
+    """The names of the methods that serve the job's contract and model."""
+    return list(dict.fromkeys(row.name for row in TABLE if row.mismatch(job) is None))
+
+
+def price(job: Job[Any]) -> Valuation:
+    """Value the job; raises `Refusal`. Every number in the result is finite."""
+    row = choose(job)
+    try:
+        with np.errstate(all="ignore"):
+            valuation = row.price(job)
+    except OverflowError:
+        raise _out_of_range() from None
+    if not _is_finite(valuation):
+        raise _out_of_range()
+    if valuation.converged or any(w.code == "not_converged" for w in valuation.warnings):
+        return valuation
+    notice = Notice(
+        "not_converged",
+        f"refinement reached its limit before the tolerance {job.tolerance:.3g}; "
+        f"the error estimate is {valuation.error_estimate:.3g}",
+    )
+    return replace(valuation, warnings=(*valuation.warnings, notice))
+
+
+def warm_up() -> None:
+    """Compile every kernel, or load it from the disk cache."""
+    for row in TABLE:
+        for job in row.samples():
+            row.price(job)
+
+
+def _check_cost(row: Row, job: Job[Any]) -> None:
+    estimate = row.cost
+    if estimate is None or (cost := estimate(job)).fits(job.limit):
+        return
+    over = (
+        f"about {cost.work:.2g} node updates of work, over the limit of {job.limit.work:.2g}"
+        if cost.work > job.limit.work
+        else f"about {cost.memory:.2g} bytes of memory, over the limit of {job.limit.memory:.2g}"
+    )
+    size = next((name for name in ("steps", "paths") if name in row.parameters), None)
+    if size is None:
+        raise Refusal("too_much_work", f"method {row.name} needs {over}", ("method",))
+    most, too_many = 0, getattr(job.method, size)
+    while too_many - most > 1:
+        middle = (most + too_many) // 2
+        trial = replace(job, method=replace(job.method, **{size: middle}))
+        most, too_many = (middle, too_many) if estimate(trial).fits(job.limit) else (most, middle)
+    raise Refusal(
+        "too_much_work",
+        f"{getattr(job.method, size)} {size} of {row.name} need {over}; "
+        f"at most {most} {size} are allowed for this request",
+        ("method", size),
+    )
+
+
+def _is_finite(valuation: Valuation) -> bool:
+    def finite(value: object) -> bool:
+        if isinstance(value, float):
+            return math.isfinite(value)
+        if isinstance(value, np.ndarray):
+            return math.isfinite(sum(value.ravel().tolist()))
+        if isinstance(value, dict):
+            return all(map(finite, value.values()))
+        return all(map(finite, value)) if isinstance(value, list) else True
+
+    numbers = [valuation.price, valuation.error_estimate, valuation.details]
+    return finite(numbers + list(vars(valuation.greeks).values()))
+
+
+def _out_of_range() -> Refusal:
+    return Refusal(
+        "out_of_range",
+        "the volatilities, rates and times together carry prices beyond floating-point range",
+        ("market",),
+    )

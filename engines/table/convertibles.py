@@ -1,0 +1,5 @@
+"""Methods for convertible bonds."""
+
+from engines.table.row import Row
+
+ROWS: tuple[Row, ...] = ()

@@ -1,0 +1,5 @@
+"""What `auto` runs under the lognormal model."""
+
+from engines.table.row import Row
+
+ROWS: tuple[Row, ...] = ()

@@ -1,0 +1,5 @@
+"""Methods for stochastic correlation and normal mixtures."""
+
+from engines.table.row import Row
+
+ROWS: tuple[Row, ...] = ()

@@ -1,0 +1,5 @@
+"""Published trees and formulas."""
+
+from engines.table.row import Row
+
+ROWS: tuple[Row, ...] = ()

@@ -1,0 +1,1 @@
+"""The wire: requests and answers as pydantic models."""
