@@ -28,7 +28,8 @@ def choose(job: Job[Any]) -> Row:
     fitting = ", ".join(methods_for(job)) or "none"
     raise Refusal(
         "unsupported_method",
-        f"method {job.method.name} cannot price this contract: {reason}. Methods that fit: {fitting}",
+        f"method {job.method.name} cannot price this contract: {reason}. "
+        f"Methods that fit: {fitting}",
         ("method", "name"),
     )
 
