@@ -1,4 +1,4 @@
-"""Contracts whose barrier today's spot has already reached."""
+"""Contracts that are decided today: the barrier is already reached, or they expire."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,6 +8,7 @@ import numpy as np
 from engines.core.job import OptionJob
 from engines.core.payoffs import Digital
 from engines.core.valuation import Greeks, Notice, Valuation
+from engines.one_asset.claim import Claim
 
 
 def settle_breached(
@@ -24,12 +25,12 @@ def settle_breached(
         if payoff.directions[0] * (spot - level) < 0:
             return None
         amount, delta = (spot, 1.0) if payoff.pays_asset else (payoff.cash, 0.0)
-        valuation, outcome = paid_now(amount, delta), "the one-touch pays now"
+        valuation, outcome = _paid_now(amount, delta), "the one-touch pays now"
     elif barrier is None or not barrier.is_breached(spot):
         return None
     elif barrier.knocks_out:
         level = barrier.level
-        valuation, outcome = paid_now(barrier.rebate), "the option is out and pays its rebate now"
+        valuation, outcome = _paid_now(barrier.rebate), "the option is out and pays its rebate now"
     else:
         level = barrier.level
         vanilla = replace(job, product="vanilla", contract=replace(option, barrier=None))
@@ -38,7 +39,17 @@ def settle_breached(
     return replace(valuation, warnings=(notice, *valuation.warnings))
 
 
-def paid_now(amount: float, delta: float = 0.0) -> Valuation:
+def settle_expired(job: OptionJob) -> Valuation | None:
+    """The value if the option expires today with its barrier untouched, and otherwise None."""
+    if job.contract.expiry > 0:
+        return None
+    claim, spots = Claim.of(job.contract), job.market.spots
+    if claim.knocks_in:
+        return _paid_now(claim.rebate(spots)[0])
+    return _paid_now(claim.payoff(spots)[0], claim.delta(spots[0]))
+
+
+def _paid_now(amount: float, delta: float = 0.0) -> Valuation:
     """A payment today, which depends on nothing but the spot."""
     return Valuation(
         float(amount), {"name": "closed_form"}, error_estimate=0.0, greeks=payment_greeks(delta)
