@@ -1,0 +1,262 @@
+"""The terms of a convertible bond, its models, and the details of its answer."""
+
+import re
+from datetime import date
+from typing import Annotated, Any, Literal, Self, get_args
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from schemas.base import (
+    ANY_CASE,
+    MAX_DATES,
+    NOT_BOOLEAN,
+    Correlation,
+    Date,
+    Fraction,
+    NonNegative,
+    Positive,
+    Reply,
+    Schema,
+    Time,
+    by_name,
+    decimal_within,
+    invalid,
+)
+
+DayCount = Literal["30/360", "30E/360", "ACT/360", "ACT/365F", "ACT/ACT"]
+BusinessDayConvention = Literal[
+    "unadjusted", "following", "modified_following", "preceding", "modified_preceding"
+]
+CalendarName = Literal[
+    "none",
+    "weekends_only",
+    "target",
+    "united_states",
+    "nyse",
+    "us_government_bond",
+    "united_kingdom",
+    "australia",
+    "canada",
+    "china",
+    "france",
+    "germany",
+    "hong_kong",
+    "india",
+    "italy",
+    "japan",
+    "singapore",
+    "south_africa",
+    "south_korea",
+    "sweden",
+    "switzerland",
+    "taiwan",
+]
+
+
+def _any_spelling(names: Any, **aliases: str) -> BeforeValidator:
+    """Reads a name in any letter case and with any separators, as in "ModifiedFollowing"."""
+
+    def bare(name: str) -> str:
+        return re.sub(r"[\s_/-]", "", name).lower()
+
+    known = {bare(name): name for name in get_args(names)} | aliases
+    return BeforeValidator(lambda v: known.get(bare(v), v) if isinstance(v, str) else v)
+
+
+_Days = Annotated[int, Field(ge=1, le=260), NOT_BOOLEAN]
+_Percent = Annotated[float, Field(gt=0, le=1e6), NOT_BOOLEAN]
+_Elasticity = Annotated[float, Field(ge=0, le=10), NOT_BOOLEAN]
+_RateVol = Annotated[float, Field(ge=0, le=1), decimal_within(0, 1)]
+
+
+class CouponTerms(Schema):
+    """Rolled back from maturity. With maturity in years it accrues linearly."""
+
+    rate: Fraction
+    """Annual decimal of face."""
+    frequency: Annotated[int, NOT_BOOLEAN]
+    """Payments a year: 1, 2, 3, 4, 6 or 12."""
+    day_count: Annotated[DayCount, _any_spelling(DayCount)] = "30/360"
+    """30/360 is the bond basis; ACT/ACT is ICMA's."""
+    first_date: Date | None = None
+    """The first coupon date, for a long first period; needs `issue_date`."""
+    end_of_month: bool = False
+    """If maturity is the last day of a month, so is every coupon date."""
+    adjust_accrual: bool = False
+    """Accrue between the adjusted payment dates, not the scheduled ones."""
+
+    @model_validator(mode="after")
+    def _divides_the_year(self) -> Self:
+        if self.frequency not in (1, 2, 3, 4, 6, 12):
+            raise invalid("Input should be 1, 2, 3, 4, 6 or 12 payments a year", "frequency")
+        return self
+
+
+class ConversionWindow(Schema):
+    """Converting forfeits accrued interest, and at maturity the last coupon."""
+
+    start: Time | None = None
+    """Today by default."""
+    end: Time | None = None
+    """Maturity by default."""
+
+
+class PutTerms(Schema):
+    """The holder may sell the bond back. A coupon due that day is paid first."""
+
+    start: Time
+    end: Time | None = None
+    """Left out, the right is for the one day."""
+    price: _Percent
+    """Percent of face."""
+    price_type: Annotated[Literal["clean", "dirty"], ANY_CASE] = "clean"
+    """A clean price earns accrued interest on top."""
+
+
+class CallTerms(PutTerms):
+    """The issuer may redeem the bond, and the holder may then convert instead."""
+
+    trigger: Annotated[float, Field(gt=0, le=10), decimal_within(0, 10)] | None = None
+    """A soft call: only with the stock above this multiple of the conversion price."""
+    trigger_days: Annotated[list[_Days], Field(min_length=2, max_length=2)] | None = None
+    """[20, 30]: the stock must have closed above the trigger on 20 of 30 trading days."""
+
+    @model_validator(mode="after")
+    def _days_fit(self) -> Self:
+        if self.trigger_days is not None:
+            if self.trigger is None:
+                raise invalid("trigger_days needs a trigger", "trigger_days")
+            if self.trigger_days[0] > self.trigger_days[1]:
+                message = "the days needed come first, and cannot pass the days watched: [20, 30]"
+                raise invalid(message, "trigger_days")
+        return self
+
+
+class ConvertibleContract(Schema):
+    """A bond that its holder may exchange for shares."""
+
+    face: Positive = 100.0
+    maturity: Time
+    redemption: Annotated[float, Field(ge=0, le=1e6), NOT_BOOLEAN] = 100.0
+    """Percent of face."""
+    conversion_ratio: NonNegative | None = None
+    """Shares per bond; 0 is a bond that never converts."""
+    conversion_price: Positive | None = None
+    """Face per share."""
+    conversion: ConversionWindow = Field(default_factory=ConversionWindow)
+    coupon: CouponTerms | None = None
+    issue_date: Date | None = None
+    """Interest accrues from here, so the first coupon may be a stub."""
+    calendar: (
+        Annotated[
+            CalendarName, _any_spelling(CalendarName, us="united_states", uk="united_kingdom")
+        ]
+        | None
+    ) = None
+    """By default `none`, or `weekends_only` if there is a business-day convention."""
+    business_day_convention: Annotated[
+        BusinessDayConvention, _any_spelling(BusinessDayConvention)
+    ] = "unadjusted"
+    """Moves payments, and the dates of calls, puts and conversion."""
+    settlement_days: Annotated[int, Field(ge=0, le=365), NOT_BOOLEAN] = 0
+    """Business days from the valuation date to delivery, which the price is for."""
+    calls: Annotated[list[CallTerms], Field(max_length=MAX_DATES)] = Field(default_factory=list)
+    puts: Annotated[list[PutTerms], Field(max_length=MAX_DATES)] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _one_conversion_term(self) -> Self:
+        if (self.conversion_ratio is None) == (self.conversion_price is None):
+            message = "give exactly one of conversion_ratio and conversion_price"
+            raise invalid(message, "conversion_ratio")
+        return self
+
+    @model_validator(mode="after")
+    def _dated_terms_fit(self) -> Self:
+        if self.calendar is None:
+            is_unadjusted = self.business_day_convention == "unadjusted"
+            self.calendar = "none" if is_unadjusted else "weekends_only"
+        if not isinstance(self.maturity, date):
+            for loc in self._dated_terms():
+                raise invalid(f"{loc[-1]} is for dated bonds; give maturity as a date", *loc)
+            return self
+        if self.issue_date is not None and self.issue_date >= self.maturity:
+            raise invalid("issue_date must come before maturity", "issue_date")
+        first = self.coupon.first_date if self.coupon else None
+        if first and not (self.issue_date and self.issue_date < first <= self.maturity):
+            message = "first_date needs an issue_date, and must lie after it and by maturity"
+            raise invalid(message, "coupon", "first_date")
+        return self
+
+    def _dated_terms(self) -> list[tuple[str, ...]]:
+        """Where the terms in use need a calendar date to mean anything."""
+        in_use: dict[tuple[str, ...], object] = {
+            ("issue_date",): self.issue_date,
+            ("business_day_convention",): self.business_day_convention != "unadjusted",
+            ("calendar",): self.calendar != "none",
+            ("settlement_days",): self.settlement_days,
+        }
+        for field in ("first_date", "end_of_month", "adjust_accrual"):
+            in_use["coupon", field] = getattr(self.coupon, field, None)
+        return [loc for loc, value in in_use.items() if value]
+
+
+class AyacheForsythVetzal(Schema):
+    """On default the holder takes the larger of the fallen shares and recovery x face."""
+
+    name: Literal["ayache_forsyth_vetzal"] = "ayache_forsyth_vetzal"
+    stock_drop: Fraction = 1.0
+    """The share of its price that the stock loses on default."""
+    equity_elasticity: _Elasticity = 0.0
+    """k: the hazard rate is scaled by (S / spot)^-k."""
+
+
+class TsiveriotisFernandes(Schema):
+    """What is paid in cash is discounted with the spread, and what is paid in shares without."""
+
+    name: Literal["tsiveriotis_fernandes"] = "tsiveriotis_fernandes"
+    equity_elasticity: _Elasticity = 0.0
+    """The k-factor: the spread is scaled by (S / spot)^-k."""
+
+
+class Quadrinomial(Schema):
+    """A lognormal short rate; the whole value is discounted with it and with the spread."""
+
+    name: Literal["quadrinomial"] = "quadrinomial"
+    rate_vol: _RateVol
+    rate_correlation: Correlation = 0.0
+
+
+class HungWang(Schema):
+    """A lognormal short rate, and default that the stock's drift does not pay for."""
+
+    name: Literal["hung_wang"] = "hung_wang"
+    rate_vol: _RateVol
+
+
+class ChambersLu(Schema):
+    """A lognormal short rate correlated with the stock, whose drift pays for default."""
+
+    name: Literal["chambers_lu"] = "chambers_lu"
+    rate_vol: _RateVol
+    rate_correlation: Correlation = 0.0
+
+
+ConvertibleModel = Annotated[
+    AyacheForsythVetzal | TsiveriotisFernandes | Quadrinomial | HungWang | ChambersLu,
+    Field(discriminator="name"),
+    by_name("ayache_forsyth_vetzal"),
+]
+
+
+class ConvertibleDetails(Reply):
+    """Amounts are per bond, like the price."""
+
+    clean_price: float
+    accrued: float
+    """Accrued interest at settlement."""
+    parity: float
+    """Conversion ratio x spot."""
+    bond_floor: float
+    """The dirty value of the coupons and the redemption alone, at today's credit."""
+    conversion_premium: float | None = None
+    """clean_price / parity - 1; absent if the conversion ratio is 0."""
