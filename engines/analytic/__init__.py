@@ -1,0 +1,1 @@
+"""European prices under the lognormal model, exact to a stated error."""
