@@ -1,5 +1,172 @@
 """Published trees and formulas."""
 
-from engines.table.row import Row
+from collections.abc import Callable
+from typing import Any
 
-ROWS: tuple[Row, ...] = ()
+import numpy as np
+
+from engines.approximations import bachelier, double_quadrature, monte_carlo
+from engines.approximations.bjerksund_stensland import bjerksund_stensland
+from engines.approximations.formula import valued_by
+from engines.approximations.kirk import kirk
+from engines.approximations.two_legs import not_long_and_short
+from engines.core.curve import Curve
+from engines.core.job import Job, Method, OptionJob
+from engines.core.market import Asset, Market
+from engines.core.option import Option
+from engines.core.payoffs import Digital, WeightedSum
+from engines.lattices.textbook import volatility_stabilised as stabilised
+from engines.lattices.textbook.beg import beg
+from engines.lattices.textbook.crr import crr
+from engines.lattices.textbook.decoupled import decoupled, rubinstein
+from engines.lattices.textbook.hull import hull
+from engines.lattices.textbook.kamrad_ritchken import kamrad_ritchken
+from engines.lattices.textbook.method import TreeMethod
+from engines.lattices.textbook.multinomial import multinomial
+from engines.lattices.textbook.problem import as_given
+from engines.lattices.textbook.product_of_trees import product_of_trees
+from engines.lattices.textbook.rendleman_bartter import jarrow_rudd, rendleman_bartter
+from engines.table.row import OPTIONS, Row
+
+_ON_ONE_ASSET = ("vanilla", "barrier", "digital")
+_ON_SEVERAL = ("spread", "rainbow", "basket", "digital")
+
+
+def _one_touch_on_several(job: OptionJob) -> str | None:
+    option = job.contract
+    is_one_touch = isinstance(option.payoff, Digital) and option.exercise == "american"
+    if is_one_touch and len(job.market.assets) > 1:
+        return "an American digital is a one-touch, on one asset only"
+    return None
+
+
+def _not_a_plain_sum(job: OptionJob) -> str | None:
+    return (
+        "it does not take cash dividends" if as_given(job).dividends else bachelier.not_a_sum(job)
+    )
+
+
+def _samples() -> list[Job[Any]]:
+    market = Market(Curve.flat(0.05), (Asset(1.0, 0.3),), np.eye(1))
+    option = Option(WeightedSum(1, 1.0), 1.0, "american")
+    return [Job("vanilla", option, market, method=Method(steps=4))]
+
+
+def _tree(
+    name: str,
+    summary: str,
+    method: TreeMethod,
+    assets: tuple[int, int],
+    products: tuple[str, ...] = OPTIONS,
+    objection: Callable[[OptionJob], str | None] = _one_touch_on_several,
+) -> Row:
+    return Row(
+        name,
+        summary,
+        method.price,
+        {(1, 1): _ON_ONE_ASSET, (2, 2): _ON_SEVERAL}.get(assets, products),
+        assets=assets,
+        parameters=("steps", *method.parameters),
+        objection=objection,
+        cost=method.cost,
+        samples=_samples if assets == (1, 1) else list,
+    )
+
+
+ROWS = (
+    _tree("crr", "Cox, Ross and Rubinstein's binomial tree.", TreeMethod(crr), (1, 1)),
+    _tree(
+        "jarrow_rudd",
+        "The binomial tree with equal probabilities.",
+        TreeMethod(jarrow_rudd),
+        (1, 1),
+    ),
+    _tree(
+        "rendleman_bartter",
+        "The binomial tree with an up probability of 1 / (1 + skew^2).",
+        TreeMethod(rendleman_bartter, ("skew",)),
+        (1, 1),
+    ),
+    _tree(
+        "multinomial",
+        "3, 5, 6 or 7 equally spaced branches that match the normal's moments.",
+        TreeMethod(multinomial, ("branches",)),
+        (1, 1),
+    ),
+    _tree("hull", "Hull's tree, with probabilities (1 +- rho) / 4.", TreeMethod(hull), (2, 2)),
+    _tree("rubinstein", "Rubinstein's three-dimensional tree.", TreeMethod(rubinstein), (2, 2)),
+    _tree("beg", "Boyle, Evnine and Gibbs's tree.", TreeMethod(beg), (1, 5)),
+    _tree(
+        "kamrad_ritchken",
+        "Kamrad and Ritchken's tree with a horizontal move, or Herath and Kumar's form of it.",
+        TreeMethod(kamrad_ritchken, ("stretch", "modified")),
+        (1, 5),
+    ),
+    _tree(
+        "product_of_trees",
+        "Luenberger's product of one Cox-Ross-Rubinstein tree per asset.",
+        TreeMethod(product_of_trees),
+        (1, 5),
+    ),
+    _tree(
+        "decoupled",
+        "Korn and Müller's tree on independent factors; valid at any correlation.",
+        TreeMethod(decoupled, ("decomposition",)),
+        (1, 5),
+    ),
+    _tree(
+        "volatility_stabilised",
+        "A tree with one axis for exchange options and geometric and log baskets (Herath, Kumar).",
+        TreeMethod(stabilised.volatility_stabilised, pose=stabilised.one_factor),
+        (1, 50),
+        ("spread", "basket", *_ON_ONE_ASSET),
+        stabilised.not_one_factor,
+    ),
+    Row(
+        "double_quadrature",
+        "Numerical integration of the payoff over both assets.",
+        valued_by(double_quadrature.double_quadrature),
+        _ON_SEVERAL,
+        exercises=("european",),
+        assets=(2, 2),
+        cost=double_quadrature.cost,
+    ),
+    Row(
+        "kirk",
+        "Kirk's approximation for a spread of two legs.",
+        valued_by(kirk),
+        ("spread", "basket"),
+        exercises=("european",),
+        assets=(2, 2),
+        objection=not_long_and_short,
+    ),
+    Row(
+        "bjerksund_stensland",
+        "Bjerksund and Stensland's lower bound for a spread of two legs.",
+        valued_by(bjerksund_stensland),
+        ("spread", "basket"),
+        exercises=("european",),
+        assets=(2, 2),
+        objection=not_long_and_short,
+    ),
+    Row(
+        "bachelier",
+        "A normal distribution with the mean and variance of the sum.",
+        valued_by(bachelier.bachelier, bachelier.pairwise_greeks),
+        ("spread", "basket", "vanilla"),
+        exercises=("european",),
+        assets=(1, 50),
+        objection=_not_a_plain_sum,
+    ),
+    Row(
+        "monte_carlo",
+        "Plain Monte Carlo for European options and one-touches, with its standard error.",
+        monte_carlo.monte_carlo,
+        OPTIONS,
+        exercises=("european", "american"),
+        assets=(1, 50),
+        parameters=("paths", "seed"),
+        objection=monte_carlo.needs_an_exercise_rule,
+        cost=monte_carlo.cost,
+    ),
+)

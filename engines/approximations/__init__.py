@@ -1,0 +1,1 @@
+"""Published approximations, and plain numerical integration to check other methods against."""

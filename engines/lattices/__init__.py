@@ -1,0 +1,1 @@
+"""Methods that work backwards through a tree or a grid."""

@@ -1,0 +1,1 @@
+"""Published trees, unsmoothed: each is a specification of one step, over shared induction."""

@@ -1,0 +1,132 @@
+"""A specification as a pricing method: with its refusals, cost, Greeks and warnings."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from engines.core.errors import Refusal
+from engines.core.exposure import greeks_from
+from engines.core.job import Cost, Method, OptionJob
+from engines.core.payoffs import LogSum
+from engines.core.valuation import Greeks, Notice, Valuation
+from engines.lattices.textbook.dates import moved_dates
+from engines.lattices.textbook.decoupled import rubinstein
+from engines.lattices.textbook.lattice import Lattice
+from engines.lattices.textbook.layout import Layout
+from engines.lattices.textbook.problem import Problem, as_given
+from engines.lattices.textbook.spec import Specification
+from engines.settled import paid_today, settled
+
+_COARSE = 0.01  # the share by which a tree may miss a forward without a warning
+_FIXED_WORK = 1e6
+
+
+@dataclass(frozen=True)
+class TreeMethod:
+    """`parameters` names the fields of `Method` that the specification reads, besides the steps."""
+
+    specification: Specification
+    parameters: tuple[str, ...] = ()
+    pose: Callable[[OptionJob], Problem] = as_given
+
+    def price(self, job: OptionJob) -> Valuation:
+        method = {name: getattr(job.method, name) for name in ("name", "steps", *self.parameters)}
+        if decided := settled(job, self.price):
+            return replace(decided, method=method, error_estimate=None)
+        layout, *for_greeks = self._layouts(job)
+        if fault := layout.tree.fault:
+            raise self._refusal(job, fault)
+        lattice = Lattice(layout)
+        warnings = (*moved_dates(layout.problem, layout.steps), *_coarseness(layout))
+        if not job.greeks:
+            greeks = Greeks()
+        elif lattice.is_exercised:
+            greeks = paid_today(job).greeks
+        else:
+            source = Lattice(for_greeks[0]) if for_greeks else lattice
+            today, lifetime = map(layout.problem.to_assets, (source.today(), source.lifetime()))
+            greeks = greeks_from(job.market, today, lifetime, not source.is_exercised)
+            warnings += (_THICKENED,) * len(for_greeks)
+        return Valuation(lattice.price, method, greeks=greeks, warnings=warnings)
+
+    def cost(self, job: OptionJob) -> Cost:
+        if job.contract.expiry == 0:
+            return Cost(_FIXED_WORK, 0.0)
+        layouts = self._layouts(job)
+        if not np.isfinite(layouts[0].tree.spacing).all():
+            return Cost(_FIXED_WORK, 0.0)  # refused before any work
+        costs = [layout.cost() for layout in layouts]
+        return Cost(_FIXED_WORK + sum(c.work for c in costs), sum(c.memory for c in costs))
+
+    @np.errstate(all="ignore")
+    def _layouts(self, job: OptionJob) -> list[Layout]:
+        """The tree as published and, if that one cannot give the Greeks, another that can."""
+        problem, steps = self.pose(job), job.method.steps
+        tree = self.specification(problem.step(steps), job)
+        nearby = problem.thickened(steps) if job.greeks else problem
+        if nearby is problem:
+            return [Layout(problem, tree, steps, job.greeks)]
+        return [
+            Layout(problem, tree, steps, frozenset()),
+            Layout(nearby, rubinstein(nearby.step(steps), job), steps, job.greeks),
+        ]
+
+    def _refusal(self, job: OptionJob, fault: str) -> Refusal:
+        method, problem = job.method, self.pose(job)
+
+        def works(trial: Method) -> bool:
+            tree = self.specification(problem.step(trial.steps), replace(job, method=trial))
+            return tree.fault is None
+
+        remedies = []
+        fewest = _first(lambda steps: works(replace(method, steps=steps)), method.steps)
+        if fewest and self.cost(replace(job, method=replace(method, steps=fewest))).fits(job.limit):
+            remedies.append(f"at least {fewest} steps")
+        if "stretch" in self.parameters:
+            stretches = sorted(np.arange(100, 300) / 100, key=lambda s: abs(s - method.stretch))
+            valid = (s for s in stretches if works(replace(method, stretch=float(s))))
+            if stretch := next(valid, None):
+                remedies.append(f"a stretch of {stretch:g}")
+        others = "jarrow_rudd, multinomial" if len(job.market.assets) == 1 else "decoupled"
+        if len(job.market.assets) > 5:
+            others = "closed_form (if European)"
+        hopeless = "" if remedies else " No number of steps within the work limit mends that."
+        remedies.append(f"a method that is valid for any market: {others} or auto")
+        return Refusal(
+            "invalid_probabilities",
+            f"with {method.steps} steps of {method.name}, {fault}.{hopeless} "
+            f"Use {', or '.join(remedies)}",
+            ("method", "steps"),
+        )
+
+
+def _first(works: Callable[[int], bool], failing: int) -> int | None:
+    """The fewest steps above `failing` that work, if a billion do."""
+    enough = 10**9
+    if not works(enough):
+        return None
+    while enough - failing > 1:
+        middle = (failing + enough) // 2
+        failing, enough = (failing, middle) if works(middle) else (middle, enough)
+    return enough
+
+
+def _coarseness(layout: Layout) -> list[Notice]:
+    problem, tree, notices = layout.problem, layout.tree, []
+    missed = np.abs(np.expm1(layout.steps * (tree.growth() - problem.step(layout.steps).growth)))
+    if missed.max() > _COARSE and not isinstance(problem.option.payoff, LogSum):
+        message = f"the steps are so long that the tree misses a forward by {missed.max():.1%}"
+        notices.append(Notice("coarse_tree", f"{message}; use more steps, or method auto"))
+    barrier = problem.option.barrier
+    if barrier and abs(np.log(barrier.level / problem.spots[0])) < tree.spacing[0, 0]:
+        message = "the barrier is less than one node from the spot, and the tree cannot place it"
+        notices.append(Notice("barrier_near_spot", f"{message}; use method adaptive_mesh or auto"))
+    return notices
+
+
+_THICKENED = Notice(
+    "greeks_approximate",
+    "a volatility near 0 or a nearly singular correlation leaves this tree too thin to take "
+    "differences on; the Greeks come from a decoupled tree with a little variance added",
+)

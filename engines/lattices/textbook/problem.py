@@ -1,0 +1,115 @@
+"""An option on lognormal factors: the assets themselves, or fewer products of their powers."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from engines.core.arrays import Floats
+from engines.core.curve import Curve
+from engines.core.exposure import Exposure
+from engines.core.job import OptionJob
+from engines.core.market import Dividend
+from engines.core.option import Option
+from engines.core.payoffs import Digital
+from engines.lattices.textbook.spec import Step
+
+_NO_DEVIATION = 1e-100  # moves no price, yet can be divided by
+_LEAST_DEVIATION = 1e-3  # over the life; differences between closer nodes drown in rounding
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Factor k moves as the product of the assets' prices to the `powers[k]`.
+
+    The option is valued in units of the product of the prices to the powers `numeraire`. Each
+    factor's carry, like the discount rate, is a multiple of the short rate plus a fixed part.
+    """
+
+    option: Option
+    spots: Floats
+    vols: Floats
+    correlation: Floats
+    rate: Curve
+    carry_per_rate: Floats
+    fixed_carry: Floats
+    powers: Floats
+    numeraire: Floats
+    discount_per_rate: float = 1.0
+    fixed_discount: float = 0.0
+    dividends: tuple[Dividend, ...] = ()
+
+    @property
+    def is_path_free(self) -> bool:
+        """Whether the prices at expiry, from a plain diffusion, decide everything."""
+        option = self.option
+        return option.exercise == "european" and option.barrier is None and not self.dividends
+
+    def carry(self, times: Floats) -> Floats:
+        """ln(forward / spot) before cash dividends, one row per time."""
+        integral = self.rate.integral(times)
+        return np.outer(integral, self.carry_per_rate) + np.outer(times, self.fixed_carry)
+
+    def step_discounts(self, times: Floats) -> Floats:
+        exponent = self.discount_per_rate * self.rate.integral(times) + self.fixed_discount * times
+        return np.exp(-np.diff(exponent))
+
+    def step(self, steps: int) -> Step:
+        """The average step. A factor that is certain gets no growth: see `carry_beyond`."""
+        expiry, moves = self.option.expiry, self.vols > 0
+        deviation = np.maximum(self.vols * math.sqrt(expiry / steps), _NO_DEVIATION)
+        growth = self.carry(np.array([expiry]))[0] * moves / steps
+        correlation = np.where(np.outer(moves, moves), self.correlation, np.eye(len(moves)))
+        return Step(deviation, growth, correlation)
+
+    def carry_beyond(self, times: Floats) -> Floats:
+        """The carry that average steps leave out. It shifts the nodes, so they still recombine."""
+        carry = self.carry(times)
+        if self.rate.is_flat:
+            return carry * (self.vols == 0)
+        return carry - np.outer(times / times[-1], carry[-1] * (self.vols > 0))
+
+    def thickened(self, steps: int) -> "Problem":
+        """A problem close by whose tree spreads over several nodes in every direction.
+
+        A tree that hardly spreads in some direction keeps the payoff's kinks, and differences
+        across its nodes are noise. The variance added falls as 1 / steps, like the tree's error.
+        Returns the problem itself if it needs none.
+        """
+        least_vol = _LEAST_DEVIATION / math.sqrt(self.option.expiry)
+        if not isinstance(self.option.payoff, Digital):  # whose edges involve one asset each
+            least_vol = max(least_vol, float(self.vols.max()) / math.sqrt(steps))
+        least_variance = min(1 / steps, 0.1)
+        thinnest = float(np.linalg.eigvalsh(self.correlation)[0])
+        if self.vols.min() >= least_vol / 2 and thinnest >= least_variance / 2:
+            return self
+        share = (least_variance - thinnest) / (1 - thinnest) if thinnest < least_variance else 0.0
+        correlation = (1 - share) * self.correlation + share * np.eye(len(self.vols))
+        return replace(self, vols=np.maximum(self.vols, least_vol), correlation=correlation)
+
+    def to_assets(self, exposure: Exposure) -> Exposure:
+        """The exposure to the assets, given that to the factors."""
+        value, unit = exposure.value, self.numeraire
+        through_factors = exposure.slope @ self.powers
+        slope = unit * value + through_factors
+        in_logs = self.powers.T @ (exposure.curvature + np.diag(exposure.slope)) @ self.powers
+        in_logs += np.outer(unit, slope) + np.outer(through_factors, unit)
+        return Exposure(value, slope, in_logs - np.diag(slope))
+
+
+def as_given(job: OptionJob) -> Problem:
+    """One factor per asset."""
+    market, count = job.market, len(job.market.assets)
+    dividends = (d for asset in market.assets for d in asset.dividends)
+    return Problem(
+        job.contract,
+        market.spots,
+        market.vols,
+        market.correlation,
+        market.rate,
+        carry_per_rate=market.is_stock,
+        fixed_carry=-market.is_stock * market.yields,
+        powers=np.eye(count),
+        numeraire=np.zeros(count),
+        dividends=tuple(d for d in dividends if d.amount and d.time <= job.contract.expiry),
+    )
