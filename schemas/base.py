@@ -19,6 +19,9 @@ from pydantic_core import PydanticCustomError
 MAX_YEARS = 100
 MAX_AMOUNT = 1e12
 MAX_DATES = 5000
+MAX_RATE = 2.0
+MAX_VOL = 10.0
+MAX_CREDIT = 10.0
 
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
@@ -27,6 +30,12 @@ class Schema(BaseModel):
     """Refuses unknown fields, so that a typo never changes a price silently."""
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+class Reply(BaseModel):
+    """Part of an answer. Skips unknown fields, so that a client can read a newer service."""
+
+    model_config = ConfigDict(allow_inf_nan=False, use_attribute_docstrings=True)
 
 
 def invalid(message: str, *loc: str | int) -> PydanticCustomError:
@@ -119,8 +128,8 @@ NonNegative = Annotated[float, Field(ge=0, le=MAX_AMOUNT), NOT_BOOLEAN]
 Positive = Annotated[float, Field(ge=1 / MAX_AMOUNT, le=MAX_AMOUNT), NOT_BOOLEAN]
 Fraction = Annotated[float, Field(ge=0, le=1), decimal_within(0, 1)]
 Correlation = Annotated[float, Field(ge=-1, le=1), decimal_within(-1, 1)]
-Rate = Annotated[float, Field(ge=-2, le=2), decimal_within(-2, 2)]
-Vol = Annotated[float, Field(ge=0, le=10), decimal_within(0, 10)]
+Rate = Annotated[float, Field(ge=-MAX_RATE, le=MAX_RATE), decimal_within(-MAX_RATE, MAX_RATE)]
+Vol = Annotated[float, Field(ge=0, le=MAX_VOL), decimal_within(0, MAX_VOL)]
 Label = Annotated[str, Field(max_length=256)]
 
 Date = Annotated[date, BeforeValidator(_iso_only), AfterValidator(_in_calendar)]

@@ -8,6 +8,7 @@ from schemas.base import (
     ANY_CASE,
     BY_SHAPE,
     MANY,
+    MAX_CREDIT,
     MAX_DATES,
     ONE,
     Correlation,
@@ -31,7 +32,7 @@ MAX_ASSETS = 50
 _Row = Annotated[list[Correlation], Field(max_length=MAX_ASSETS)]
 _Matrix = Annotated[list[_Row], Field(max_length=MAX_ASSETS)]
 _Correlations = Annotated[Annotated[Correlation, ONE] | Annotated[_Matrix, MANY], BY_SHAPE]
-_CreditLevel = Annotated[float, Field(ge=0, le=10), decimal_within(0, 10)]
+_CreditLevel = Annotated[float, Field(ge=0, le=MAX_CREDIT), decimal_within(0, MAX_CREDIT)]
 _CreditQuote = Annotated[Annotated[_CreditLevel, ONE] | Annotated[ZeroCurve, MANY], BY_SHAPE]
 
 

@@ -8,6 +8,7 @@ from schemas.base import ANY_CASE, NOT_BOOLEAN, Positive, Schema, by_name
 
 # The real cap on a size is the work limit, whose refusal says how much is allowed.
 Steps = Annotated[int, Field(ge=1, le=10**12), NOT_BOOLEAN]
+_AS_WHOLE = BeforeValidator(TypeAdapter(Steps).validate_python)
 
 
 class Auto(Schema):
@@ -48,13 +49,13 @@ class PlainTree(Lattice):
 
 class RendlemanBartter(Lattice):
     name: Literal["rendleman_bartter"] = "rendleman_bartter"
-    skew: Annotated[float, Field(ge=0.001, le=0.999), NOT_BOOLEAN] = 0.5
-    """The probability of the up move."""
+    skew: Annotated[float, Field(ge=0.01, le=100), NOT_BOOLEAN] = 1.0
+    """k: the moves are +k and -1/k deviations, the first with probability 1 / (1 + k^2)."""
 
 
 class Multinomial(Lattice):
     name: Literal["multinomial"] = "multinomial"
-    branches: Annotated[Literal[3, 5, 6, 7], BeforeValidator(TypeAdapter(Steps).validate_python)] = 3
+    branches: Annotated[Literal[3, 5, 6, 7], _AS_WHOLE] = 3
 
 
 class AdaptiveMesh(Lattice):

@@ -1,0 +1,1 @@
+"""Answers by key: in this process, and behind it in Redis or Valkey."""

@@ -1,0 +1,46 @@
+"""A whole request as a job."""
+
+from typing import Any, NamedTuple
+
+from app.resolve.convertible import resolve_convertible
+from app.resolve.market import resolve_market
+from app.resolve.option import resolve_option
+from engines.core.job import ALL_GREEKS, DEFAULT_LIMIT, Contract, Cost, Job, Method, Model
+from engines.core.valuation import Notice
+from schemas.methods import MethodChoice
+from schemas.requests import ConvertibleRequest, PriceRequest
+
+
+class Resolved(NamedTuple):
+    job: Job[Any]
+    warnings: tuple[Notice, ...]
+
+
+def resolve(request: PriceRequest, limit: Cost = DEFAULT_LIMIT) -> Resolved:
+    """Quick, and runs no kernel; raises `Refusal`."""
+    notices: list[Notice] = []
+    market = resolve_market(request.market, notices)
+    contract: Contract
+    model: Model
+    if isinstance(request, ConvertibleRequest):
+        contract, model = resolve_convertible(request, market)
+    else:
+        contract, model = resolve_option(request, notices)
+    method, greeks = resolve_method(request.method), _greeks(request, notices)
+    job = Job(request.product, contract, market, model, method, greeks, limit)
+    return Resolved(job, tuple(notices))
+
+
+def resolve_method(choice: MethodChoice) -> Method:
+    return Method(**vars(choice))
+
+
+def _greeks(request: PriceRequest, notices: list[Notice]) -> frozenset[str]:
+    absent = {"model"} if request.model.name == "lognormal" else set()
+    if request.market.credit is None:
+        absent.add("credit")
+    if isinstance(request.greeks, bool):
+        return ALL_GREEKS - absent if request.greeks else frozenset()
+    for name in sorted(absent.intersection(request.greeks)):
+        notices.append(Notice("greek_not_applicable", f"this request has no {name} Greek"))
+    return frozenset(request.greeks) - absent

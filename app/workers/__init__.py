@@ -1,0 +1,1 @@
+"""Where computations run: local processes or a Dask cluster, and the queue before them."""

@@ -1,0 +1,65 @@
+"""The seam between the service and whatever runs its computations."""
+
+import time
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, Protocol
+
+from app.encoding import encode_json
+from app.problems import ProblemError, internal_error
+from engines.core.errors import Refusal
+from schemas.health import WorkerState
+
+
+class Call(NamedTuple):
+    """A module-level function that returns a JSON object, and picklable arguments."""
+
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+
+
+Outcome = bytes | ProblemError
+
+
+class WorkerLost(Exception):
+    """The worker died before it answered."""
+
+
+class Backend(Protocol):
+    restarts: int
+
+    @property
+    def slots(self) -> int:
+        """How many calls can usefully run at once; at least 1."""
+
+    @property
+    def ready(self) -> bool: ...
+
+    def state(self) -> WorkerState: ...
+
+    async def maintain(self) -> None:
+        """Starts the workers and keeps them going. Cancelling it releases them."""
+
+    async def run(self, calls: Sequence[Call], urgent: bool) -> list[Outcome]:
+        """`run_calls` on one worker, as soon as there is one. Cancelling it stops the work."""
+
+
+def run_calls(calls: Sequence[Call], seconds: float) -> list[Outcome]:
+    """The outcomes of the first calls: at least one, and no more once `seconds` have passed."""
+    stop = time.monotonic() + seconds
+    outcomes = []
+    for call in calls:
+        outcomes.append(_outcome(call))
+        if time.monotonic() > stop:
+            break
+    return outcomes
+
+
+def _outcome(call: Call) -> Outcome:
+    try:
+        return encode_json(call.function(*call.arguments))
+    except (Refusal, ProblemError) as failure:
+        return ProblemError.of(failure)
+    except MemoryError:
+        return ProblemError(422, "too_much_work", "the worker ran out of memory")
+    except Exception as bug:
+        return internal_error(bug)

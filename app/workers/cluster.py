@@ -1,0 +1,132 @@
+"""The same calls on a Dask cluster.
+
+Dask cannot stop a task that is running. So each Dask worker keeps a local pool, as the service
+does, and its tasks only wait on that pool: a task past its deadline has its process killed.
+"""
+
+import asyncio
+import pickle
+import uuid
+from collections.abc import Sequence
+from contextlib import suppress
+
+from distributed import Client, KilledWorker, Worker, WorkerPlugin, get_worker
+from distributed.client import FutureCancelledError
+
+from app.hashing import engine_version
+from app.logs import log
+from app.problems import ProblemError
+from app.workers.backend import Call, Outcome, WorkerLost
+from app.workers.local import LocalPool
+from schemas.health import WorkerState
+
+_POLL_SECONDS = 0.5
+_CONNECT_SECONDS = 10
+
+
+class _PoolPlugin(WorkerPlugin):
+    """Gives each Dask worker, present or future, one warm process for each of its threads."""
+
+    name = "lattice-pricer"
+    idempotent = True
+
+    def __init__(self, preload: Sequence[str]) -> None:
+        self._preload = preload
+
+    async def setup(self, worker: Worker) -> None:  # type: ignore[override]
+        self.version = engine_version()
+        self.pool = LocalPool(worker.state.nthreads, self._preload)
+        self._keeper = asyncio.create_task(self.pool.maintain())
+        await self.pool.filled.wait()
+
+    async def teardown(self, worker: Worker) -> None:  # type: ignore[override]
+        self._keeper.cancel()
+        await asyncio.wait([self._keeper])
+
+
+async def _run_on_worker(calls: bytes, version: str, seconds: float) -> list[Outcome]:
+    plugin = get_worker().plugins[_PoolPlugin.name]
+    assert isinstance(plugin, _PoolPlugin)
+    if plugin.version != version:
+        detail = f"a Dask worker runs engine version {plugin.version}, and this service {version}"
+        return [ProblemError(503, "version_mismatch", detail)]
+    async with asyncio.timeout(seconds):
+        return await plugin.pool.run(pickle.loads(calls), urgent=False)
+
+
+class DaskCluster:
+    def __init__(self, address: str, deadline: float, preload: Sequence[str]) -> None:
+        self._address = address
+        self._deadline = deadline
+        self._plugin = _PoolPlugin(preload)
+        self._client: Client | None = None
+        self._connected = asyncio.Event()
+        self._threads: dict[str, int] = {}
+        self.slots = 1
+        self.restarts = 0
+
+    @property
+    def ready(self) -> bool:
+        return self._connected.is_set()
+
+    def state(self) -> WorkerState:
+        alive = sum(self._threads.values())
+        return WorkerState(backend="dask", alive=alive, pids=[], restarts=self.restarts)
+
+    async def maintain(self) -> None:
+        while True:
+            try:
+                await self._stay_connected()
+            except Exception as error:
+                log.warning("no connection to the Dask scheduler (%r); trying again", error)
+            finally:
+                self._note_workers({})
+            await asyncio.sleep(1)
+
+    async def run(self, calls: Sequence[Call], urgent: bool) -> list[Outcome]:
+        await self._connected.wait()
+        assert self._client is not None
+        if self._client.status != "running":
+            await asyncio.sleep(2 * _POLL_SECONDS)
+            raise WorkerLost
+        future = self._client.submit(
+            _run_on_worker,
+            # As bytes, so that the scheduler has nothing to look into.
+            pickle.dumps(calls),
+            engine_version(),
+            self._deadline,
+            key=f"price-{uuid.uuid4().hex}",
+            priority=int(urgent),
+        )
+        try:
+            return await future
+        except (KilledWorker, FutureCancelledError, OSError) as error:
+            raise error if isinstance(error, TimeoutError) else WorkerLost from None
+        finally:
+            future.release()
+
+    async def _stay_connected(self) -> None:
+        client = Client(
+            self._address, asynchronous=True, set_as_default=False, timeout=_CONNECT_SECONDS
+        )
+        try:
+            self._client = await client
+            await client.register_plugin(self._plugin)
+            while client.status == "running":
+                self._note_workers(await asyncio.wait_for(client.nthreads(), _CONNECT_SECONDS))
+                await asyncio.sleep(_POLL_SECONDS)
+        finally:
+            self._connected.clear()
+            with suppress(OSError):
+                await client.close(timeout=1)
+
+    def _note_workers(self, threads: dict[str, int]) -> None:
+        if threads != self._threads:
+            log.info("the Dask cluster has %d workers", len(threads))
+        self.restarts += len(self._threads.keys() - threads.keys())
+        self._threads = threads
+        self.slots = max(1, sum(threads.values()))
+        if threads:
+            self._connected.set()
+        else:
+            self._connected.clear()

@@ -1,0 +1,86 @@
+"""A process that loads the kernels once, and then forks a warm worker on request.
+
+So kernels compile once however many workers there are, their memory is shared, and a lost worker
+is replaced in milliseconds. The service passes one end of a socket for each worker that it wants.
+When the service goes, even by SIGKILL, the nursery takes every worker with it.
+"""
+
+import gc
+import importlib
+import os
+import pickle
+import signal
+import socket
+import sys
+from contextlib import suppress
+from typing import Any, NoReturn
+
+from numba.core.event import Listener, install_listener
+
+from app.logs import configure_logging, log
+from app.workers.backend import run_calls
+from app.workers.frames import frame, read_frame
+from engines.core.jit import cache_folder
+from engines.pricing import warm_up
+
+
+class _CompileNotice(Listener):  # type: ignore[misc]
+    def __init__(self) -> None:
+        self._said = False
+
+    def on_start(self, event: Any) -> None:
+        if not self._said:
+            self._said = True
+            log.info("compiling kernels; later starts load them from %s", cache_folder())
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+def main(control: socket.socket, log_level: str, modules: list[str]) -> None:
+    configure_logging(log_level)
+    for module in modules:
+        importlib.import_module(module)
+    try:
+        with install_listener("numba:compile", _CompileNotice()):
+            warm_up()
+    except Exception:
+        log.exception("warming up failed; the remaining kernels will compile on first use")
+    # The collector would otherwise write to every object, and so unshare the workers' memory.
+    gc.freeze()
+    signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+    with suppress(ConnectionError):
+        control.sendall(b"!")
+        while sockets := socket.recv_fds(control, 1, 1)[1]:
+            with socket.socket(fileno=sockets[0]) as channel:
+                if os.fork() == 0:
+                    control.close()
+                    _work(channel)
+    _stop_workers()
+
+
+def _work(channel: socket.socket) -> NoReturn:
+    try:
+        signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+        incoming = channel.makefile("rb")
+        channel.sendall(frame(os.getpid()))
+        while message := read_frame(incoming):
+            channel.sendall(frame(run_calls(*pickle.loads(message))))
+    except ConnectionError:
+        pass
+    except Exception:
+        log.exception("a worker failed")
+    finally:
+        os._exit(0)
+
+
+def _stop_workers() -> None:
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    os.killpg(os.getpid(), signal.SIGTERM)
+    # With SIGCHLD ignored, this returns, by raising, once every child has gone.
+    with suppress(ChildProcessError):
+        os.wait()
+
+
+if __name__ == "__main__":
+    main(socket.socket(fileno=int(sys.argv[1])), sys.argv[2], sys.argv[3:])
