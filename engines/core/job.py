@@ -41,7 +41,7 @@ class Method:
     steps: int = 100
     paths: int = 100_000
     seed: int = 0
-    skew: float = 0.5
+    skew: float = 1.0
     branches: int = 3
     levels: int = 2
     stretch: float = 1.5**0.5
