@@ -93,7 +93,7 @@ class _Tree:
     @cached_property
     def rates(self) -> Floats:
         """The forward rate over each step."""
-        times = self.time_step * np.arange(self.job.method.steps + 1)
+        times = np.linspace(0.0, self.job.contract.expiry, self.job.method.steps + 1)
         return np.diff(self.job.market.rate.integral(times)) / self.time_step
 
     @cached_property
@@ -134,7 +134,7 @@ class _Tree:
         fewest = math.ceil(drift**2 * self.job.contract.expiry / 2)
         if self.job.method.steps < fewest:
             message = f"a probability is negative; use at least {fewest} steps, or method auto"
-            raise Refusal("negative_probability", message, ("method", "steps"))
+            raise Refusal("invalid_probabilities", message, ("method", "steps"))
 
     def read(self) -> Reading:
         """Roll back to today, and read the spot off the coarse and fine nodes around it."""

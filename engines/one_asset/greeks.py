@@ -47,20 +47,26 @@ def exercise_value(job: OptionJob) -> float:
     return float(claim.payoff(job.market.spots)[0])
 
 
-def all_greeks(job: OptionJob, reading: Reading, reprice: Callable[[OptionJob], float]) -> Greeks:
-    """Theta follows from the pricing equation; vega and the rhos from `reprice`."""
+def spot_greeks(job: OptionJob, reading: Reading) -> Greeks:
+    """Delta, gamma, and theta from the pricing equation; every Greek if exercise is best now."""
     asset, rate = job.market.assets[0], job.market.rate.forward(0.0)
     paid = exercise_value(job)
     if paid > 0 and reading.price <= paid + _EXERCISE_SLACK * asset.spot:
         return payment_greeks(Claim.of(job.contract).delta(asset.spot))
     carry = 0.0 if asset.is_future else rate - asset.dividend_yield
     convexity = (asset.vol * asset.spot) ** 2 / 2 * reading.gamma
-    known = Greeks(
+    return Greeks(
         delta=np.array([reading.delta]),
         gamma=np.array([[reading.gamma]]),
         theta=rate * reading.price - carry * asset.spot * reading.delta - convexity,
+        correlation=np.zeros((1, 1)),
     )
+
+
+def all_greeks(job: OptionJob, reading: Reading, reprice: Callable[[OptionJob], float]) -> Greeks:
+    """The spot's Greeks, with vega and the rhos by central differences of `reprice`."""
+    vol = job.market.assets[0].vol
     # A bump must move the forward by far less than its standard deviation.
-    rate_bump = min(max(1e-3 * asset.vol / job.contract.expiry**0.5, 1e-7), 1e-4)
-    bumps = Bumps(vol=max(1e-3 * asset.vol, 1e-7), rate=rate_bump)
-    return bumped_greeks(job, reprice, reading.price, bumps, known)
+    rate_bump = min(max(1e-3 * vol / job.contract.expiry**0.5, 1e-7), 1e-4)
+    bumps = Bumps(vol=max(1e-3 * vol, 1e-7), rate=rate_bump)
+    return bumped_greeks(job, reprice, reading.price, bumps, spot_greeks(job, reading))

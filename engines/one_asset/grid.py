@@ -6,7 +6,7 @@ option that is still waiting, which equals the vanilla on the barrier.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -23,7 +23,8 @@ ValueAt: TypeAlias = Callable[[Floats], Floats]
 _NO_EXERCISE = np.empty((0, 2))
 
 
-class _Layer(NamedTuple):
+@dataclass(frozen=True)
+class _Layer:
     nodes: Floats
     values: Floats
 
@@ -54,7 +55,7 @@ def work(stages: list[Stage], level: int) -> float:
     """About how many nanoseconds `solve` takes."""
     cells = ((stage.mesh.last - stage.mesh.first) * 2**level for stage in stages)
     return sum(
-        3e5 + count * (300 + 60 * stage.steps * 2**level)
+        3e5 + count * (300 + 40 * stage.steps * 2**level)
         for stage, count in zip(stages, cells, strict=True)
     )
 
@@ -82,12 +83,14 @@ class _Pass:
         carry = 0.0 if asset.is_future else rate.forward(stage.start) - asset.dividend_yield
         positions = np.arange(mesh.first * 2**level, mesh.last * 2**level + 1) / 2**level
         vol = float(asset.vol)
-        return cls(claim, stage, vol, carry - stage.velocity, times, rate.discount(times), positions)
+        return cls(
+            claim, stage, vol, carry - stage.velocity, times, rate.discount(times), positions
+        )
 
     def roll_back(self, live: ValueAt, vanilla: ValueAt) -> tuple[ValueAt, ValueAt]:
         """Both layers at the stage's start, from their values just after its end."""
         claim, stage = self.claim, self.stage
-        knocked: ValueAt = lambda prices: self.discounts[0] * claim.rebate(prices)  # noqa: E731
+        knocked = self._rebate(self.discounts[0])
         on_barrier = None
         if claim.knocks_in:
             knocked = self._exercised(vanilla)
@@ -95,7 +98,7 @@ class _Pass:
         elif stage.watches_barrier:
             on_barrier = self.discounts * claim.value_at_knock_out()
         if stage.is_breached:
-            return vanilla if claim.knocks_in else self._rebate_at_start, vanilla
+            return vanilla if claim.knocks_in else self._rebate(self.discounts[-1]), vanilla
         positions = self.positions
         if claim.barrier and stage.watches_barrier:
             positions = positions[positions >= 0 if claim.barrier.is_down else positions <= 0]
@@ -104,13 +107,15 @@ class _Pass:
         live, _ = self._march(positions, live, knocked, on_barrier, holder=not claim.knocks_in)
         return live, vanilla
 
-    def _rebate_at_start(self, prices: Floats) -> Floats:
-        return self.discounts[-1] * self.claim.rebate(prices)
+    def _rebate(self, discount: float) -> ValueAt:
+        return lambda prices: discount * self.claim.rebate(prices)
 
     def _exercised(self, hold: ValueAt) -> ValueAt:
         if not self.stage.may_exercise:
             return hold
-        return lambda prices: np.maximum(hold(prices), self.discounts[0] * self.claim.payoff(prices))
+        return lambda prices: np.maximum(
+            hold(prices), self.discounts[0] * self.claim.payoff(prices)
+        )
 
     def _before_event(self, hold: ValueAt, knocked: ValueAt | None, holder: bool) -> ValueAt:
         """The value just before the stage's end: the dividend falls, and then one may exercise."""

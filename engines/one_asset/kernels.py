@@ -106,7 +106,12 @@ def march(
     """
     count = len(nodes)
     down, up = _generator(nodes, vol, carry)
-    known, before, floor, ratios = np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count)
+    known, before, floor, ratios = (
+        np.zeros(count),
+        np.zeros(count),
+        np.zeros(count),
+        np.zeros(count),
+    )
     stopped = np.zeros(count, dtype=np.bool_)
     history = np.empty(len(times))
     values[0], values[-1] = ends[0, 0], ends[0, 1]

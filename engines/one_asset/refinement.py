@@ -1,75 +1,111 @@
 """Refine the grid to the tolerance, with Richardson extrapolation and an error estimate."""
 
-from functools import cache
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from engines.core.job import OptionJob
 from engines.core.valuation import Greeks, Valuation
-from engines.one_asset.greeks import Reading, all_greeks, exercise_value
+from engines.one_asset.greeks import Reading, exercise_value, spot_greeks
 from engines.one_asset.grid import solve, work
-from engines.one_asset.stages import plan_stages
+from engines.one_asset.stages import Stage, plan_stages
 
 _FIRST_ANSWER = 3
 _FINEST = 8
 # A level is taken only if it can be afforded this many times, which leaves room for the Greeks.
-_SOLVES_PER_LEVEL = 12
+_SOLVES_PER_LEVEL = 6
 _ROUNDING = 1e-10
+# The meshes stay put under a bump, so it can be small enough for a one-sided difference.
+_BUMP = 1e-7
 
 
 def price_on_grid(job: OptionJob) -> Valuation:
     """Value a claim whose barrier, if any, is not yet breached, with time left to expiry."""
-    stages, scale = plan_stages(job), job.contract.scale(job.market)
-
-    @cache
-    def plain(level: int) -> Reading:
-        return solve(job, stages, level)
-
-    def extrapolated(level: int) -> Reading:
-        return Reading(*map(_richardson, plain(level - 1), plain(level)))
-
-    def error_at(level: int) -> float:
-        # Two levels can agree by luck, so the change before the last one counts too.
-        old, previous, last = (extrapolated(level - back).price for back in (2, 1, 0))
-        changes = max(abs(last - previous), abs(previous - old) / 3)
-        return changes + abs(last - plain(level).price) / 4 + _ROUNDING * max(scale, abs(last))
-
-    def affordable(level: int) -> bool:
-        return level <= _FINEST and _SOLVES_PER_LEVEL * work(stages, level) <= job.limit.work
-
+    levels = _Levels(job, plan_stages(job))
     level = _FIRST_ANSWER
-    while error_at(level) > job.tolerance and affordable(level + 1):
+    while levels.error(level) > job.tolerance and levels.affords(level + 1):
         level += 1
-    error = error_at(level)
-
-    greeks = Greeks()
-    if job.greeks:
-        fine = level
-        spot = job.market.assets[0].spot
-        while (
-            fine < level + 2
-            and not _agree(extrapolated(fine - 1), extrapolated(fine), scale, spot)
-            and affordable(fine + 1)
-        ):
-            fine += 1
-
-        def reprice(bumped: OptionJob) -> float:
-            return _richardson(*(solve(bumped, stages, n).price for n in (fine - 1, fine)))
-
-        greeks = all_greeks(job, extrapolated(fine), reprice)
+    error = levels.error(level)
+    steps = sum(stage.steps for stage in levels.stages) * 2**level
     return Valuation(
-        max(extrapolated(level).price, exercise_value(job), 0.0),
-        {"name": "finite_difference", "steps": sum(stage.steps for stage in stages) * 2**level},
+        max(levels.extrapolated(level).price, exercise_value(job), 0.0),
+        {"name": "finite_difference", "steps": steps},
         error_estimate=error,
         converged=error <= job.tolerance,
-        greeks=greeks,
+        greeks=_greeks(levels, level) if job.greeks else Greeks(),
     )
 
 
-def _richardson(coarse: float, fine: float) -> float:
-    return fine + (fine - coarse) / 3
+@dataclass(frozen=True)
+class _Levels:
+    """A job on ever finer copies of the same meshes."""
+
+    job: OptionJob
+    stages: list[Stage]
+    solved: dict[int, Reading] = field(default_factory=dict)
+
+    def plain(self, level: int) -> Reading:
+        if level not in self.solved:
+            self.solved[level] = solve(self.job, self.stages, level)
+        return self.solved[level]
+
+    def extrapolated(self, level: int) -> Reading:
+        pairs = zip(self.plain(level - 1), self.plain(level), strict=True)
+        return Reading(*(fine + (fine - coarse) / 3 for coarse, fine in pairs))
+
+    def error(self, level: int) -> float:
+        # Two levels can agree by luck, so the change before the last one counts too, and so
+        # does a part of what extrapolation claims to have removed.
+        old, previous, last = (self.extrapolated(level - back).price for back in (2, 1, 0))
+        changes = max(abs(last - previous), abs(previous - old) / 3)
+        size = max(self.job.contract.scale(self.job.market), abs(last))
+        return changes + abs(last - self.plain(level).price) / 8 + _ROUNDING * size
+
+    def affords(self, level: int) -> bool:
+        needed = _SOLVES_PER_LEVEL * work(self.stages, level)
+        return level <= _FINEST and needed <= self.job.limit.work
 
 
-def _agree(coarse: Reading, fine: Reading, scale: float, spot: float) -> bool:
-    """Whether delta has settled to 0.1% and gamma to 0.3%, or both are negligible."""
-    delta_settled = abs(fine.delta - coarse.delta) <= 1e-3 * abs(fine.delta) + 1e-5 * scale / spot
-    gamma_slack = 3e-3 * abs(fine.gamma) + 1e-4 * scale / spot**2
-    return delta_settled and abs(fine.gamma - coarse.gamma) <= gamma_slack
+def _greeks(levels: _Levels, level: int) -> Greeks:
+    """Greeks from the price's level, or from one up to two finer if they have not settled."""
+    job, market, asset = levels.job, levels.job.market, levels.job.market.assets[0]
+    scale = job.contract.scale(market)
+    moved = {
+        "vega": market.with_asset(0, vol=asset.vol + _BUMP),
+        "rho": replace(market, rate=market.rate.shifted(_BUMP)),
+        "dividend_rho": market.with_asset(0, dividend_yield=asset.dividend_yield + _BUMP),
+    }
+    bumped = {name: _Levels(replace(job, market=m), levels.stages) for name, m in moved.items()}
+
+    def slope(name: str, at: int) -> float:
+        return (bumped[name].extrapolated(at).price - levels.extrapolated(at).price) / _BUMP
+
+    def settled(at: int) -> bool:
+        coarse, fine = levels.extrapolated(at - 1), levels.extrapolated(at)
+        # An exercise boundary moves node by node, which shows in vega before anywhere else.
+        is_american = job.contract.exercise == "american"
+        return (
+            _close(coarse.delta, fine.delta, 1e-3, scale / asset.spot)
+            and _close(coarse.gamma, fine.gamma, 5e-3, scale / asset.spot**2)
+            and (not is_american or _close(slope("vega", at - 1), slope("vega", at), 2e-3, scale))
+        )
+
+    finest = level + 2
+    while level < finest and not settled(level) and levels.affords(level + 1):
+        level += 1
+    known = spot_greeks(job, levels.extrapolated(level))
+    if known.vega is not None:
+        return known
+    slopes = {name: slope(name, level) if name in job.greeks else None for name in moved}
+    vega, rho, dividend_rho = slopes.values()
+    return replace(
+        known,
+        vega=None if vega is None else np.array([vega]),
+        rho=rho,
+        dividend_rho=None if dividend_rho is None else np.array([dividend_rho]),
+    )
+
+
+def _close(coarse: float, fine: float, share: float, size: float) -> bool:
+    """Whether two Greeks agree to a `share`, or are negligible beside their usual `size`."""
+    return abs(fine - coarse) <= share * max(abs(fine), 0.02 * size)

@@ -21,7 +21,7 @@ _DEVIATIONS = 6.0
 _FARTHEST = 22.0
 # The band's least half-width in log price, so that nodes stay apart at zero volatility.
 _LEAST_REACH = 6e-4
-# The mesh follows a price that dividends may wipe out down to this share of the highest.
+# The mesh follows a price that dividends may wipe out down to this share of what it was.
 _WIPED_OUT = 1e-7
 _COARSE_SPACING = 0.1
 _COARSE_STEPS = 8
@@ -48,7 +48,9 @@ class Mesh:
         return self.anchor * np.exp(self.width * stretched)
 
     def positions(self, prices: Floats) -> Floats:
-        return (np.arcsinh((np.log(prices) - self.centre) / self.width) - self.origin) / self.spacing
+        return (
+            np.arcsinh((np.log(prices) - self.centre) / self.width) - self.origin
+        ) / self.spacing
 
 
 @dataclass(frozen=True)
@@ -104,6 +106,9 @@ def plan_stages(job: OptionJob) -> list[Stage]:
 
     pillars = () if market.rate.is_flat else market.rate.times[:-1]
     events = {0.0, option.expiry, *dividends, *exercise_times, *pillars}
+    if claim.is_american:
+        # A short first stage has a close mesh, for a spot near the exercise boundary.
+        events.add(min(events - {0.0}) / 25)
     pending = list(pairwise(sorted(time for time in events if time <= option.expiry)))[::-1]
     today = math.log(asset.spot)
     band = _Band(today, today, today).moved(0.0, least)
@@ -114,7 +119,9 @@ def plan_stages(job: OptionJob) -> list[Stage]:
         growth = carry * (end - start)
         ending = band.moved(growth, reach(end) - reach(start))
         swept = _Band(
-            ending.low - max(growth, 0.0), ending.middle - growth / 2, ending.high - min(growth, 0.0)
+            ending.low - max(growth, 0.0),
+            ending.middle - growth / 2,
+            ending.high - min(growth, 0.0),
         )
         met = [level for level in still_levels if swept.low < math.log(level) < swept.high]
         outruns = abs(growth) > (ending.high - ending.middle) / 4
@@ -140,7 +147,8 @@ def plan_stages(job: OptionJob) -> list[Stage]:
         )
         band = ending
         if end in dividends:
-            band = band.after_dividend(dividends[end], _WIPED_OUT * min(asset.spot, math.exp(band.middle)))
+            floor = _WIPED_OUT * min(asset.spot, math.exp(band.middle))
+            band = band.after_dividend(dividends[end], floor)
     return stages
 
 

@@ -22,7 +22,9 @@ def _has_a_simpler_route(job: OptionJob) -> str | None:
 
 
 def _samples() -> list[Job[Any]]:
-    market = Market(Curve.flat(0.05), (Asset(1.0, 0.3, dividends=(Dividend(0.5, 0.1),)),), np.eye(1))
+    market = Market(
+        Curve.flat(0.05), (Asset(1.0, 0.3, dividends=(Dividend(0.5, 0.1),)),), np.eye(1)
+    )
     option = Option(WeightedSum(-1, 1.0), 1.0, "american")
     return [Job("vanilla", option, market, method=Method(tolerance=0.1), greeks=frozenset())]
 
