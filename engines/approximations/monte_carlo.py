@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -23,15 +24,7 @@ STANDARD_ERRORS = 3  # in the error estimate
 
 _BATCH_DRAWS = 2**18
 _FEW_PATHS = 50
-_WORK_PER_DRAW, _WORK_PER_PATH_DRAW, _WORK_PER_PATH, _WORK_PER_PRICE = 12.0, 40.0, 50.0, 2e5
-
-
-def needs_an_exercise_rule(job: OptionJob) -> str | None:
-    option = job.contract
-    is_one_touch = isinstance(option.payoff, Digital) and len(job.market.assets) == 1
-    if option.exercise == "european" or (option.exercise == "american" and is_one_touch):
-        return None
-    return f"it does not allow {option.exercise} exercise, except for a one-touch"
+_WORK_PER_DRAW, _WORK_PER_PATH_DRAW, _WORK_PER_PATH, _WORK_PER_PRICE = 25.0, 35.0, 30.0, 2e5
 
 
 def monte_carlo(job: OptionJob) -> Valuation:
@@ -86,8 +79,9 @@ def _is_differentiable(job: OptionJob) -> bool:
 
 
 def _greeks(job: OptionJob, normals: Floats, price: float) -> Greeks:
-    # The width, in deviations, over which a kink is blurred: it balances bias against noise.
-    width = job.method.paths**-0.2
+    is_jump = isinstance(job.contract.payoff, Digital) and job.contract.exercise == "european"
+    # The deviations over which a kink or a jump is blurred: this balances bias against noise.
+    width = 1.5 * job.method.paths ** (-1 / 7 if is_jump else -1 / 5)
     expiry = job.contract.expiry
     if _is_differentiable(job):
         today = _pathwise(job, final_prices(job, normals), width, price)
@@ -125,7 +119,7 @@ def _pathwise(job: OptionJob, prices: Floats, width: float, price: float) -> Exp
 
 
 def _average(batches: list[Greeks], counts: list[int]) -> Greeks:
-    averages = {
+    averages: dict[str, Any] = {
         name: np.average([getattr(batch, name) for batch in batches], axis=0, weights=counts)
         for name in (field.name for field in fields(Greeks))
         if getattr(batches[0], name) is not None

@@ -55,8 +55,8 @@ def _along_paths(job: OptionJob, normals: Floats) -> Floats:
             alive -= hits
             if barrier.knocks_out and barrier.rebate:
                 for share, weight in bridge.hit_times(normals[:, 2 * index + 1]):
-                    discount = market.rate.discount(start + share * (end - start))
-                    rebates += hits * weight * barrier.rebate * discount
+                    times = start + share * (end - start)
+                    rebates += hits * weight * barrier.rebate * market.rate.discount(times)
         prices = np.maximum(prices - dividends.get(end, 0.0), 0.0)
         if barrier:
             hits = alive * (_distance(barrier, prices) <= 0)

@@ -1,6 +1,7 @@
 """Published trees and formulas."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -72,6 +73,17 @@ def _tree(
         samples=_samples if assets == (1, 1) else list,
     )
 
+
+_MONTE_CARLO = Row(
+    "monte_carlo",
+    "Plain Monte Carlo, with its standard error.",
+    monte_carlo.monte_carlo,
+    OPTIONS,
+    exercises=("european",),
+    assets=(1, 50),
+    parameters=("paths", "seed"),
+    cost=monte_carlo.cost,
+)
 
 ROWS = (
     _tree("crr", "Cox, Ross and Rubinstein's binomial tree.", TreeMethod(crr), (1, 1)),
@@ -158,15 +170,12 @@ ROWS = (
         assets=(1, 50),
         objection=_not_a_plain_sum,
     ),
-    Row(
-        "monte_carlo",
-        "Plain Monte Carlo for European options and one-touches, with its standard error.",
-        monte_carlo.monte_carlo,
-        OPTIONS,
-        exercises=("european", "american"),
-        assets=(1, 50),
-        parameters=("paths", "seed"),
-        objection=monte_carlo.needs_an_exercise_rule,
-        cost=monte_carlo.cost,
+    _MONTE_CARLO,
+    replace(
+        _MONTE_CARLO,
+        summary="Monte Carlo for a one-touch, watched continuously by Brownian bridges.",
+        products=("digital",),
+        exercises=("american",),
+        assets=(1, 1),
     ),
 )

@@ -63,25 +63,24 @@ class Rules(NamedTuple):
 
 @kernel
 def roll_back(
-    buffers: Floats, grid: Grid, rules: Rules, exercise: Ints, start: int, stop: int
+    buffers: Floats, grid: Grid, rules: Rules, rights: Ints, start: int, stop: int
 ) -> None:
-    """From the values at step `start` to those at `stop`; step k is kept in `buffers[k % 2]`."""
-    for step in range(start - 1, stop - 1, -1):
+    """From the values of holding on at step `start` to the option's values at `stop`.
+
+    Step k is kept in `buffers[k % 2]`, and `rights[k]` says whether the holder may exercise there.
+    """
+    for step in range(start, stop - 1, -1):
         values = buffers[step % 2]
-        _expect(values, buffers[1 - step % 2], grid, step)
-        if len(grid.difference_offsets):
-            _add_differences(values, grid, step)
-        if exercise[step] != HOLD or rules.barrier_side:
-            settle(values, grid, rules, step, exercise[step])
+        if step < start:
+            _expect(values, buffers[1 - step % 2], grid, step)
+        if rights[step] != HOLD:
+            _exercise(values, grid, rules, step, rights[step] == MUST_EXERCISE)
+        if rules.barrier_side:
+            _knock(values, grid, rules, step)
 
 
-@kernel
-def settle(values: Floats, grid: Grid, rules: Rules, step: int, exercise: int) -> None:
-    """Exercise where that is allowed and pays, then apply the barrier."""
-    if exercise != HOLD:
-        _exercise(values, grid, rules, step, exercise == MUST_EXERCISE)
-    if not rules.barrier_side:
-        return
+@inlined
+def _knock(values: Floats, grid: Grid, rules: Rules, step: int) -> None:
     width = _width(grid, step, 0)
     first, twin = divmod(rules.ladders.shape[3] - width, 2)
     for inward in range(width):
@@ -96,53 +95,62 @@ def settle(values: Floats, grid: Grid, rules: Rules, step: int, exercise: int) -
                 values[entry] = rules.rebate if entry == node else 0.0
 
 
-@kernel
+@inlined
 def _expect(values: Floats, later: Floats, grid: Grid, step: int) -> None:
-    """The discounted expectation of every channel."""
-    offsets, weights = grid.branch_offsets, grid.probabilities * grid.discounts[step]
-    branches = len(offsets) // grid.sheets
-    for channel in range(0, len(values), grid.channel_size):
-        for sheet in range(grid.sheets):
-            width, first = _width(grid, step, sheet), sheet * branches
-            for row in range(width ** (len(grid.strides) - 1)):
-                start = channel + sheet * grid.sheet_size + _row_start(grid.strides, width, row)
-                for k in range(first, first + branches, GROUP):
-                    _add_group(values, start, later, start, width, offsets, weights, k, k > first)
+    """The discounted expectation of every channel, and this step's share of the differences."""
+    discount, branches = grid.discounts[step], len(grid.branch_offsets) // grid.sheets
+    for sheet in range(grid.sheets):
+        width, corner = _width(grid, step, sheet), sheet * grid.sheet_size
+        offsets = grid.branch_offsets[sheet * branches : (sheet + 1) * branches]
+        for channel in range(corner, len(values), grid.channel_size):
+            _weigh(
+                values,
+                channel,
+                later,
+                channel,
+                grid.strides,
+                width,
+                offsets,
+                grid.probabilities,
+                discount,
+                0.0,
+            )
+        for stride in grid.strides:  # only the inner nodes have all their neighbours
+            corner += stride
+        for layer in range(corner, len(values), grid.layer_size):
+            for k in range(len(grid.difference_offsets)):
+                target = layer + (k + 1) * grid.channel_size
+                offsets, weights = grid.difference_offsets[k], grid.difference_weights[k]
+                _weigh(
+                    values,
+                    target,
+                    values,
+                    layer,
+                    grid.strides,
+                    width - 2,
+                    offsets,
+                    weights,
+                    1.0,
+                    1.0,
+                )
 
 
-@kernel
-def _add_differences(values: Floats, grid: Grid, step: int) -> None:
-    """Add this step's share to each later channel, on the nodes that have all their neighbours."""
-    offsets, weights = grid.difference_offsets, grid.difference_weights
-    for layer in range(0, len(values), grid.layer_size):
-        for sheet in range(grid.sheets):
-            width = _width(grid, step, sheet) - 2
-            corner = layer + sheet * grid.sheet_size + grid.strides.sum()
-            for row in range(width ** (len(grid.strides) - 1)):
-                start = corner + _row_start(grid.strides, width, row)
-                target = start
-                for k in range(0, len(offsets), GROUP):
-                    target += grid.channel_size
-                    _add_group(values, target, values, start, width, offsets, weights, k, True)
-
-
-@kernel
+@inlined
 def _exercise(values: Floats, grid: Grid, rules: Rules, step: int, forced: bool) -> None:
-    payoffs = np.empty(_width(grid, step, 0))
+    payoffs, alive = np.empty(_width(grid, step, 0)), np.empty(_width(grid, step, 0))
     for sheet in range(grid.sheets):
         width = _width(grid, step, sheet)
-        for row in range(width ** (len(grid.strides) - 1)):
+        for row in range(_rows(grid.strides, width)):
             _row_payoffs(payoffs, rules, step, width, row)
             start = sheet * grid.sheet_size + _row_start(grid.strides, width, row)
-            # The value comes last, because the other channels' test reads it.
-            for target in range(
-                start + grid.layer_size - grid.channel_size, -1, -grid.channel_size
-            ):
-                share = 1.0 if target == start else 0.0
+            for node in range(width):
+                payoff, held = payoffs[node], values[np.uint64(start + node)]
+                stops = (payoff != 0) & (forced | (payoff > held))
+                values[np.uint64(start + node)] = payoff if stops else held
+                alive[node] = 0.0 if stops else 1.0
+            for channel in range(start + grid.channel_size, grid.layer_size, grid.channel_size):
                 for node in range(width):
-                    payoff, entry = payoffs[node], np.uint64(target + node)
-                    stops = (payoff != 0) & (forced | (payoff > values[np.uint64(start + node)]))
-                    values[entry] = share * payoff if stops else values[entry]
+                    values[np.uint64(channel + node)] *= alive[node]
 
 
 @inlined
@@ -159,50 +167,67 @@ def _row_payoffs(payoffs: Floats, rules: Rules, step: int, width: int, row: int)
             rest, position = divmod(rest, width)
             rung = ladders[asset, axis, twin, first + position]
             base = base + rung if kind == LOG_SUM else base * rung
-        strike, is_paid = rules.strikes[asset], rules.pays_asset and asset == 0
-        for node in range(width):
-            rung, so_far = ladders[asset, last_axis, twin, np.uint64(first + node)], payoffs[node]
-            price = base * rung
-            if kind == SUM:
-                payoffs[node] = so_far + weight * price
-            elif kind == BEST:
-                payoffs[node] = price if price > so_far else so_far
-            elif kind == WORST:
-                payoffs[node] = price if price < so_far else so_far
-            elif kind == LOG_SUM:
-                payoffs[node] = so_far + weight * (base + rung)
-            else:
+        rungs = ladders[asset, last_axis, twin, first:]
+        # One loop for each kind, so that each is vectorised.
+        if kind == SUM:
+            for node in range(width):
+                payoffs[node] += weight * base * rungs[node]
+        elif kind == LOG_SUM:
+            for node in range(width):
+                payoffs[node] += weight * (base + rungs[node])
+        elif kind == DIGITAL:
+            strike, is_paid = rules.strikes[asset], rules.pays_asset and asset == 0
+            for node in range(width):
+                price, so_far = base * rungs[node], payoffs[node]
                 paid = price if is_paid else so_far
                 payoffs[node] = paid if weight * (price - strike) >= 0 else 0.0
+        else:
+            for node in range(width):
+                price, so_far = base * rungs[node], payoffs[node]
+                payoffs[node] = price if (price > so_far) == (kind == BEST) else so_far
     if kind != DIGITAL:
         for node in range(width):
             gain = rules.sign * (payoffs[node] - rules.strike)
             payoffs[node] = 0.0 if gain < 0 else gain
 
 
-@inlined
-def _add_group(
+@kernel
+def _weigh(
     values: Floats,
     target: int,
     source: Floats,
-    start: int,
+    origin: int,
+    strides: Ints,
     width: int,
     offsets: Ints,
     weights: Floats,
-    first: int,
-    accumulate: bool,
+    scale: float,
+    kept: float,
 ) -> None:
-    """One row of `values` takes four weighted, shifted rows of `source`."""
-    a, b = start + offsets[first], start + offsets[first + 1]
-    c, d = start + offsets[first + 2], start + offsets[first + 3]
-    wa, wb, wc, wd = weights[first], weights[first + 1], weights[first + 2], weights[first + 3]
-    # Unsigned indices spare the check for negative ones, which would stop vectorisation.
-    for node in range(width):
-        total = wa * source[np.uint64(a + node)] + wb * source[np.uint64(b + node)]
-        total += wc * source[np.uint64(c + node)] + wd * source[np.uint64(d + node)]
-        if accumulate:
-            total += values[np.uint64(target + node)]
-        values[np.uint64(target + node)] = 0.0 if abs(total) < _NEGLIGIBLE else total
+    """The cube at `target` keeps a share of itself, and adds shifts of the one at `origin`."""
+    for row in range(_rows(strides, width)):
+        start = _row_start(strides, width, row)
+        for k in range(0, len(offsets), GROUP):
+            first, keep = origin + start, kept if k == 0 else 1.0
+            a, wa = first + offsets[k], scale * weights[k]
+            b, wb = first + offsets[k + 1], scale * weights[k + 1]
+            c, wc = first + offsets[k + 2], scale * weights[k + 2]
+            d, wd = first + offsets[k + 3], scale * weights[k + 3]
+            # Unsigned indices spare the check for negative ones, which would stop vectorisation.
+            for node in range(width):
+                entry = np.uint64(target + start + node)
+                total = wa * source[np.uint64(a + node)] + wb * source[np.uint64(b + node)]
+                total += wc * source[np.uint64(c + node)] + wd * source[np.uint64(d + node)]
+                total += keep * values[entry]
+                values[entry] = 0.0 if abs(total) < _NEGLIGIBLE else total
+
+
+@inlined
+def _rows(strides: Ints, width: int) -> int:
+    rows = 1
+    for _ in range(len(strides) - 1):
+        rows *= width
+    return rows
 
 
 @inlined

@@ -6,7 +6,7 @@ from engines.core.arrays import Floats, Ints
 from engines.core.exposure import Exposure
 from engines.lattices.textbook import induction
 from engines.lattices.textbook.dates import Drop, drops, exercise_rights
-from engines.lattices.textbook.differences import exposure_from, recentred, stencils
+from engines.lattices.textbook.differences import recentred
 from engines.lattices.textbook.layout import Layout
 from engines.lattices.textbook.rules import rules_for
 
@@ -29,7 +29,6 @@ class Lattice:
         buffers = np.zeros((2, layout.layers * grid.layer_size))
         step = layout.steps
         buffers[step % 2, grid.layer_size : grid.layer_size + grid.channel_size] = rules.rebate
-        induction.settle(buffers[step % 2], grid, rules, step, induction.MUST_EXERCISE)
         for drop in reversed(dividends):
             induction.roll_back(buffers, grid, rules, self._rights, step, drop.step)
             step = drop.step
@@ -48,16 +47,15 @@ class Lattice:
         if self._layout.margin > 1:
             unit = np.eye(len(centre), dtype=np.int64)
             centre = centre + self._has_stopped(centre - unit) - self._has_stopped(centre + unit)
-        moves, weights = stencils(len(centre))
-        differences = (self._values(centre + moves) * weights).sum(axis=1)
+        stencil = self._layout.stencil
+        sums = (self._values(centre + stencil.moves) * stencil.weights).sum(axis=1)
         ratios = np.exp(spacing @ (self._root - centre))
-        return recentred(exposure_from(differences, spacing), ratios)._replace(value=self.price)
+        return recentred(stencil.exposure(sums), ratios)._replace(value=self.price)
 
     def lifetime(self) -> Exposure:
         if self._layout.channels == 1:
             return self.today().times(self._problem.option.expiry)
-        differences = self._channels[1:, self._root @ self._grid.strides]
-        return exposure_from(differences, self._layout.tree.spacing)
+        return self._layout.stencil.exposure(self._channels[1:, self._root @ self._grid.strides])
 
     def _values(self, nodes: Ints) -> Floats:
         return self._channels[0, nodes @ self._grid.strides]
@@ -81,21 +79,30 @@ class Lattice:
             path[drop.step :] *= 1 - drop.amount / before if before > drop.amount else 0.0
 
     def _undo(self, drop: Drop, values: Floats) -> None:
-        """Turn the values just after a dividend into those just before it.
-
-        The tree keeps its nodes and is interpolated, after Vellekoop and Nieuwenhuis (2006).
-        """
-        layout, rules = self._layout, self._rules
+        """Turn the values just after a dividend into those just before it."""
+        rules, barrier = self._rules, self._problem.option.barrier
         if self._prices_before:
             rules.centres[drop.step] = self._prices_before.pop()
-        else:
-            width = layout.width(drop.step)
-            first, twin = divmod(layout.width(layout.steps) - width, 2)
-            prices = rules.centres[drop.step, 0] * rules.ladders[0, 0, twin, first : first + width]
-            # The end nodes have no differences; a straight line continues down to a price of 0.
-            known = np.append(0.0, prices[1:-1])
-            gap = prices[2] - prices[1]
-            for row in values.reshape(-1, self._grid.channel_size)[:, :width]:
-                at_zero = row[1] - (row[2] - row[1]) / gap * prices[1] if gap else row[1]
-                row[:] = np.interp(prices - drop.amount, known, np.append(at_zero, row[1:-1]))
-        induction.settle(values, self._grid, rules, drop.step, drop.exercise_before)
+        width = self._layout.width(drop.step)
+        first, twin = divmod(rules.ladders.shape[3] - width, 2)
+        prices = rules.centres[drop.step, 0] * rules.ladders[0, 0, twin, first : first + width]
+        rows = values.reshape(-1, self._grid.channel_size)[:, :width]
+        if self._problem.vols[0]:
+            for row in rows:
+                row[:] = _interpolated(prices - drop.amount, prices, row)
+        if barrier and barrier.is_down:
+            fallen, channels = prices - drop.amount <= barrier.level, self._layout.channels
+            if barrier.knocks_out:  # with no instant at which to exercise on the barrier
+                rows[:, fallen] = 0.0
+                rows[0, fallen] = barrier.rebate
+            else:
+                rows[channels:, fallen] = rows[:channels, fallen]
+        self._rights[drop.step] = drop.exercise_before
+
+
+def _interpolated(wanted: Floats, prices: Floats, values: Floats) -> Floats:
+    """Linear between nodes (Vellekoop and Nieuwenhuis 2006), and on down to a price of 0."""
+    prices, values = prices[1:-1], values[1:-1]  # the end nodes have no differences
+    gap = prices[1] - prices[0]
+    at_zero = values[0] - (values[1] - values[0]) / gap * prices[0] if gap else values[0]
+    return np.interp(wanted, np.append(0.0, prices), np.append(at_zero, values))

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from engines.core.job import Cost
-from engines.lattices.textbook.differences import stencils
+from engines.lattices.textbook.differences import Stencil
 from engines.lattices.textbook.induction import GROUP, Grid
 from engines.lattices.textbook.problem import Problem
 from engines.lattices.textbook.spec import Tree
@@ -15,8 +15,10 @@ from engines.lattices.textbook.spec import Tree
 _LIFETIME_GREEKS = frozenset(("vega", "rho", "dividend_rho", "correlation"))
 
 # Measured nanoseconds.
-_PER_GROUP, _PER_GROUP_IN_ROW, _PER_PRICE, _PER_PRICE_IN_ROW = 0.7, 12.0, 0.6, 25.0
-_PER_STEP, _PER_BYTE, _PER_DIVIDEND, _PER_DIVIDEND_NODE = 500.0, 0.3, 1e5, 30.0
+_PER_GROUP, _PER_GROUP_IN_ROW, _PER_PRICE, _PER_PRICE_IN_ROW = 1.2, 18.0, 1.2, 25.0
+_PER_TREE, _PER_STEP, _PER_BYTE = 1.5e6, 500.0, 0.5
+_PER_DIVIDEND, _PER_DIVIDEND_NODE = 1e5, 30.0
+_CACHE_BYTES = 3e7  # arrays much larger than this take twice as long
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +43,7 @@ class Layout:
     def channels(self) -> int:
         if self.problem.is_path_free or not self.greeks & _LIFETIME_GREEKS:
             return 1
-        return 1 + len(stencils(self.axes)[0])
+        return 1 + Stencil.size(self.axes)
 
     @cached_property
     def margin(self) -> int:
@@ -53,6 +55,10 @@ class Layout:
             return 0
         may_stop_nearby = option.exercise == "american" or option.barrier is not None
         return 2 if may_stop_nearby and self.axes <= 3 else 1
+
+    @cached_property
+    def stencil(self) -> Stencil:
+        return Stencil(self.tree)
 
     def width(self, step: int) -> int:
         return 1 + 2 * self.margin + step * self.tree.reach
@@ -68,7 +74,7 @@ class Layout:
         if tree.sheets == 2:
             offsets[:, count] = sheet_size, strides.sum() - sheet_size
             probabilities[count] = tree.stay
-        moves, weights = (part[: self.channels - 1] for part in stencils(self.axes))
+        summed = slice(self.channels - 1)
         expiry = self.problem.option.expiry
         return Grid(
             strides,
@@ -79,9 +85,9 @@ class Layout:
             root_width=self.width(0),
             reach=tree.reach,
             branch_offsets=offsets.ravel(),
-            probabilities=np.tile(probabilities, tree.sheets),
-            difference_offsets=(moves @ strides).ravel(),
-            difference_weights=weights.ravel() * expiry / steps,
+            probabilities=probabilities,
+            difference_offsets=self.stencil.moves[summed] @ strides,
+            difference_weights=self.stencil.weights[summed] * expiry / steps,
             discounts=self.problem.step_discounts(np.linspace(0.0, expiry, steps + 1)),
         )
 
@@ -98,7 +104,8 @@ class Layout:
             work += arrays * nodes * _PER_PRICE
         tables = 12 * axes * (self.steps + axes * widest)
         memory = 8 * (2 * arrays * sheets * widest**axes + tables)
-        work = sheets * work + self.steps * _PER_STEP + memory * _PER_BYTE
+        work *= sheets * (1 + memory / (memory + _CACHE_BYTES))
+        work += _PER_TREE + self.steps * _PER_STEP + memory * _PER_BYTE
         work += len(self.problem.dividends) * (_PER_DIVIDEND + arrays * widest * _PER_DIVIDEND_NODE)
         return Cost(work, memory)
 

@@ -11,15 +11,20 @@ from engines.core.job import Cost, Method, OptionJob
 from engines.core.payoffs import LogSum
 from engines.core.valuation import Greeks, Notice, Valuation
 from engines.lattices.textbook.dates import moved_dates
-from engines.lattices.textbook.decoupled import rubinstein
 from engines.lattices.textbook.lattice import Lattice
 from engines.lattices.textbook.layout import Layout
 from engines.lattices.textbook.problem import Problem, as_given
 from engines.lattices.textbook.spec import Specification
+from engines.lognormal import price_auto
+from engines.one_asset.auto import needs_one_asset, price_one_asset
 from engines.settled import paid_today, settled
 
 _COARSE = 0.01  # the share by which a tree may miss a forward without a warning
-_FIXED_WORK = 1e6
+_BORROWED_GREEKS = Notice(
+    "greeks_from_auto",
+    "with a volatility near 0, a nearly singular correlation or very long steps, differences "
+    "across nodes are unreliable; the price is the tree's, and the Greeks are those of method auto",
+)
 
 
 @dataclass(frozen=True)
@@ -34,43 +39,36 @@ class TreeMethod:
         method = {name: getattr(job.method, name) for name in ("name", "steps", *self.parameters)}
         if decided := settled(job, self.price):
             return replace(decided, method=method, error_estimate=None)
-        layout, *for_greeks = self._layouts(job)
+        layout = self._layout(job)
         if fault := layout.tree.fault:
             raise self._refusal(job, fault)
         lattice = Lattice(layout)
         warnings = (*moved_dates(layout.problem, layout.steps), *_coarseness(layout))
         if not job.greeks:
             greeks = Greeks()
+        elif not layout.greeks:
+            greeks, warnings = _greeks_of_auto(job), (*warnings, _BORROWED_GREEKS)
         elif lattice.is_exercised:
             greeks = paid_today(job).greeks
         else:
-            source = Lattice(for_greeks[0]) if for_greeks else lattice
-            today, lifetime = map(layout.problem.to_assets, (source.today(), source.lifetime()))
-            greeks = greeks_from(job.market, today, lifetime, not source.is_exercised)
-            warnings += (_THICKENED,) * len(for_greeks)
+            today, lifetime = map(layout.problem.to_assets, (lattice.today(), lattice.lifetime()))
+            greeks = greeks_from(job.market, today, lifetime, True)
         return Valuation(lattice.price, method, greeks=greeks, warnings=warnings)
 
     def cost(self, job: OptionJob) -> Cost:
         if job.contract.expiry == 0:
-            return Cost(_FIXED_WORK, 0.0)
-        layouts = self._layouts(job)
-        if not np.isfinite(layouts[0].tree.spacing).all():
-            return Cost(_FIXED_WORK, 0.0)  # refused before any work
-        costs = [layout.cost() for layout in layouts]
-        return Cost(_FIXED_WORK + sum(c.work for c in costs), sum(c.memory for c in costs))
+            return Cost(0.0, 0.0)
+        layout = self._layout(job)
+        own = layout.cost()
+        if job.greeks and not layout.greeks:
+            return Cost(own.work + _limit_of_auto(job).work, own.memory)
+        return own
 
     @np.errstate(all="ignore")
-    def _layouts(self, job: OptionJob) -> list[Layout]:
-        """The tree as published and, if that one cannot give the Greeks, another that can."""
+    def _layout(self, job: OptionJob) -> Layout:
         problem, steps = self.pose(job), job.method.steps
-        tree = self.specification(problem.step(steps), job)
-        nearby = problem.thickened(steps) if job.greeks else problem
-        if nearby is problem:
-            return [Layout(problem, tree, steps, job.greeks)]
-        return [
-            Layout(problem, tree, steps, frozenset()),
-            Layout(nearby, rubinstein(nearby.step(steps), job), steps, job.greeks),
-        ]
+        greeks = job.greeks if problem.resolves_greeks(steps) else frozenset()
+        return Layout(problem, self.specification(problem.step(steps), job), steps, greeks)
 
     def _refusal(self, job: OptionJob, fault: str) -> Refusal:
         method, problem = job.method, self.pose(job)
@@ -125,8 +123,10 @@ def _coarseness(layout: Layout) -> list[Notice]:
     return notices
 
 
-_THICKENED = Notice(
-    "greeks_approximate",
-    "a volatility near 0 or a nearly singular correlation leaves this tree too thin to take "
-    "differences on; the Greeks come from a decoupled tree with a little variance added",
-)
+def _greeks_of_auto(job: OptionJob) -> Greeks:
+    auto = replace(job, method=Method(), limit=_limit_of_auto(job))
+    return (price_one_asset if needs_one_asset(auto) else price_auto)(auto).greeks
+
+
+def _limit_of_auto(job: OptionJob) -> Cost:
+    return replace(job.limit, work=job.limit.work / 4)

@@ -4,7 +4,6 @@ import math
 from functools import cache
 
 import numpy as np
-from numpy.polynomial import Polynomial
 
 from engines.core.arrays import Floats
 from engines.core.job import OptionJob
@@ -26,9 +25,9 @@ def normal_weights(count: int) -> tuple[float, Floats]:
     Five points cannot: theirs is a parabola in gap^2, whose vertex is the roots' real part.
     """
     positions = np.arange(count) - (count - 1) / 2
-    vanishing = Polynomial.fromroots(np.unique(positions**2)).coef
-    miss = Polynomial([c * _normal_moment(2 * k) for k, c in enumerate(vanishing)][::-1]).trim(1e-9)
-    gap = math.sqrt(min(miss.roots(), key=lambda root: abs(root.imag)).real)
+    vanishing = np.poly(np.unique(positions**2))[::-1]
+    miss = [c * _normal_moment(2 * k) for k, c in enumerate(vanishing.tolist())]
+    gap = math.sqrt(min(np.roots(miss).tolist(), key=lambda root: abs(root.imag)).real)
     moments = [_normal_moment(order) for order in range(count)]
     return gap, np.linalg.solve(np.vander(gap * positions, increasing=True).T, moments)
 

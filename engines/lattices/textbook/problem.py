@@ -1,7 +1,7 @@
 """An option on lognormal factors: the assets themselves, or fewer products of their powers."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,13 +9,14 @@ from engines.core.arrays import Floats
 from engines.core.curve import Curve
 from engines.core.exposure import Exposure
 from engines.core.job import OptionJob
-from engines.core.market import Dividend
+from engines.core.market import Dividend, smallest_eigenvalue
 from engines.core.option import Option
 from engines.core.payoffs import Digital
 from engines.lattices.textbook.spec import Step
 
 _NO_DEVIATION = 1e-100  # moves no price, yet can be divided by
 _LEAST_DEVIATION = 1e-3  # over the life; differences between closer nodes drown in rounding
+_LARGEST_STEP_DEVIATION = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,23 +70,21 @@ class Problem:
             return carry * (self.vols == 0)
         return carry - np.outer(times / times[-1], carry[-1] * (self.vols > 0))
 
-    def thickened(self, steps: int) -> "Problem":
-        """A problem close by whose tree spreads over several nodes in every direction.
+    def resolves_greeks(self, steps: int) -> bool:
+        """Whether differences across a tree's nodes mean anything.
 
-        A tree that hardly spreads in some direction keeps the payoff's kinks, and differences
-        across its nodes are noise. The variance added falls as 1 / steps, like the tree's error.
-        Returns the problem itself if it needs none.
+        They do not if the nodes lie very far apart, or if the tree spreads over less than a node
+        or two in some direction, and so keeps the payoff's kinks.
         """
-        least_vol = _LEAST_DEVIATION / math.sqrt(self.option.expiry)
+        root_life, largest = math.sqrt(self.option.expiry), float(self.vols.max())
+        least_vol = _LEAST_DEVIATION / root_life
         if not isinstance(self.option.payoff, Digital):  # whose edges involve one asset each
-            least_vol = max(least_vol, float(self.vols.max()) / math.sqrt(steps))
-        least_variance = min(1 / steps, 0.1)
-        thinnest = float(np.linalg.eigvalsh(self.correlation)[0])
-        if self.vols.min() >= least_vol / 2 and thinnest >= least_variance / 2:
-            return self
-        share = (least_variance - thinnest) / (1 - thinnest) if thinnest < least_variance else 0.0
-        correlation = (1 - share) * self.correlation + share * np.eye(len(self.vols))
-        return replace(self, vols=np.maximum(self.vols, least_vol), correlation=correlation)
+            least_vol = max(least_vol, largest * min(steps**-0.5, 0.2))
+        return (
+            float(self.vols.min()) >= least_vol
+            and smallest_eigenvalue(self.correlation) >= min(2 / steps, 0.1)
+            and largest * root_life / math.sqrt(steps) <= _LARGEST_STEP_DEVIATION
+        )
 
     def to_assets(self, exposure: Exposure) -> Exposure:
         """The exposure to the assets, given that to the factors."""

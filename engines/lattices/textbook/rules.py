@@ -1,22 +1,23 @@
 """The payoff, the barrier and the node prices, in the form that the kernels read."""
 
+import math
+
 import numpy as np
 
 from engines.core.arrays import Floats
 from engines.core.errors import Refusal
+from engines.core.option import Option
 from engines.core.payoffs import Digital, Geometric, LogSum, Rainbow
 from engines.lattices.textbook.induction import BEST, DIGITAL, LOG_SUM, SUM, WORST, Rules
 from engines.lattices.textbook.layout import Layout
+from engines.lattices.textbook.problem import Problem
 
 _LARGEST_LOG_MOVE = 300.0  # nodes beyond it carry no weight, and are held there lest they overflow
 
 
 def rules_for(layout: Layout) -> Rules:
-    payoff, barrier, spots = (
-        layout.problem.option.payoff,
-        layout.problem.option.barrier,
-        layout.problem.spots,
-    )
+    problem = layout.problem
+    payoff, barrier, spots = problem.option.payoff, problem.option.barrier, problem.spots
     moves, ladders = _log_moves(layout)
     kind, strikes = SUM, np.zeros(len(spots))
     if isinstance(payoff, Digital):
@@ -32,7 +33,7 @@ def rules_for(layout: Layout) -> Rules:
     if kind == LOG_SUM:
         centres = np.log(spots) + moves
     else:
-        _check_range(layout, moves, ladders)
+        _check_range(problem, moves, ladders)
         centres = spots * np.exp(moves)
         ladders = np.exp(np.clip(ladders, -_LARGEST_LOG_MOVE, _LARGEST_LOG_MOVE))
     return Rules(
@@ -47,7 +48,7 @@ def rules_for(layout: Layout) -> Rules:
         barrier=float(barrier.level) if barrier else 0.0,
         barrier_side=(-1.0 if barrier.is_down else 1.0) if barrier else 0.0,
         knocks_in=layout.layers == 2,
-        rebate=float(barrier.rebate) if barrier else 0.0,
+        rebate=_paid_at_barrier(problem.option),
     )
 
 
@@ -61,12 +62,20 @@ def _log_moves(layout: Layout) -> tuple[Floats, Floats]:
     return centres, np.multiply.outer(tree.spacing, rungs)
 
 
-def _check_range(layout: Layout, centres: Floats, ladders: Floats) -> None:
+def _check_range(problem: Problem, centres: Floats, ladders: Floats) -> None:
     """Refuse a tree on which the nodes that are held back would matter."""
-    spacing = np.abs(ladders[:, :, 0, 1] - ladders[:, :, 0, 0]).max()
-    outermost = np.abs(ladders).max()
-    # A binomial walk's deviation is half its spacing a step; a call's value lies a variance up.
-    deviation = spacing * np.sqrt(layout.steps * layout.tree.reach) / 2
-    if max(min(outermost, deviation * (deviation + 6)), np.abs(centres).max()) > _LARGEST_LOG_MOVE:
+    payoff, vols = problem.option.payoff, problem.vols
+    vol = np.abs(payoff.weights) @ vols if isinstance(payoff, Geometric) else vols.max()
+    deviation = float(vol) * math.sqrt(problem.option.expiry)
+    needed = deviation * (deviation + 6)  # a call's value lies one variance above the centre
+    if max(min(np.abs(ladders).max(), needed), np.abs(centres).max()) > _LARGEST_LOG_MOVE:
         message = "the volatilities, rates and expiry carry this tree beyond floating-point range"
         raise Refusal("out_of_range", f"{message}; try method auto", ("market",))
+
+
+def _paid_at_barrier(option: Option) -> float:
+    """An American holder may exercise at the instant of a knock-out, in place of the rebate."""
+    barrier = option.barrier
+    if barrier and barrier.knocks_out and option.exercise == "american":
+        return max(float(barrier.rebate), float(option.payoff(np.array([barrier.level]))))
+    return float(barrier.rebate) if barrier else 0.0

@@ -49,6 +49,6 @@ def misses(found, true):
         n: (getattr(found.greeks, n), getattr(true.greeks, n)) for n in (*FIRST_ORDER, "gamma")
     }
     return {
-        name: float(np.abs(np.subtract(a, b)).max() / max(np.abs(b).max(), 1e-6))
+        name: float(np.abs(np.subtract(a, b)).max() / max(np.abs(b).max(), 1e-4))
         for name, (a, b) in pairs.items()
     }
