@@ -6,6 +6,7 @@ import numpy as np
 
 from engines.core.job import OptionJob
 from engines.core.valuation import Greeks, Valuation
+from engines.one_asset.claim import Claim
 from engines.one_asset.greeks import Reading, exercise_value, spot_greeks
 from engines.one_asset.grid import solve, work
 from engines.one_asset.stages import Stage, plan_stages
@@ -70,6 +71,8 @@ def _greeks(levels: _Levels, level: int) -> Greeks:
     """Greeks from the price's level, or from one up to two finer if they have not settled."""
     job, market, asset = levels.job, levels.job.market, levels.job.market.assets[0]
     scale = job.contract.scale(market)
+    # An exercise boundary moves node by node. That shows in vega first, and needs a closer mesh.
+    is_american = Claim.of(job.contract).is_american
     moved = {
         "vega": market.with_asset(0, vol=asset.vol + _BUMP),
         "rho": replace(market, rate=market.rate.shifted(_BUMP)),
@@ -82,8 +85,6 @@ def _greeks(levels: _Levels, level: int) -> Greeks:
 
     def settled(at: int) -> bool:
         coarse, fine = levels.extrapolated(at - 1), levels.extrapolated(at)
-        # An exercise boundary moves node by node, which shows in vega before anywhere else.
-        is_american = job.contract.exercise == "american"
         return (
             _close(coarse.delta, fine.delta, 1e-3, scale / asset.spot)
             and _close(coarse.gamma, fine.gamma, 5e-3, scale / asset.spot**2)
@@ -91,6 +92,8 @@ def _greeks(levels: _Levels, level: int) -> Greeks:
         )
 
     finest = level + 2
+    if is_american and level == _FIRST_ANSWER and levels.affords(level + 1):
+        level += 1
     while level < finest and not settled(level) and levels.affords(level + 1):
         level += 1
     known = spot_greeks(job, levels.extrapolated(level))
