@@ -1,0 +1,42 @@
+"""POST /v1/implied: the volatility, correlation or credit that gives a price."""
+
+from typing import Annotated, Any
+
+from fastapi import Body, Response
+
+from app.problems import located
+from app.resolve.request import resolve
+from app.web.routing import JsonBytes, ServiceDep, api_router
+from engines.calibration import unknowns
+from engines.calibration.implied import for_search, imply
+from engines.core.job import Job
+from engines.core.valuation import Notice
+from engines.pricing import choose
+from schemas.examples import EXAMPLES
+from schemas.implied import ImpliedAnswer, ImpliedRequest
+
+router = api_router("analysis")
+
+_EXAMPLE = {"request": EXAMPLES["spread"], "price": 12.5, "solve_for": "correlation"}
+
+
+@router.post("/v1/implied", summary="Imply an input from a price", response_model=ImpliedAnswer)
+async def implied(
+    body: Annotated[ImpliedRequest, Body(examples=[_EXAMPLE])], service: ServiceDep
+) -> Response:
+    """Finds every root in range. With none, the 422 gives the prices that can be reached."""
+    with located("request"):
+        job, warnings = resolve(body.request, service.limit)
+        choose(for_search(job))
+    return JsonBytes(await service.compute(body, solve, body, job, warnings))
+
+
+def solve(body: ImpliedRequest, job: Job[Any], warnings: tuple[Notice, ...]) -> dict[str, Any]:
+    if body.solve_for == "vol":
+        unknown = unknowns.vol(job, body.asset)
+    elif body.solve_for == "correlation":
+        unknown = unknowns.correlation(job, body.pair)
+    else:
+        unknown = unknowns.credit(job)
+    found = imply(job, unknown.within(*body.range) if body.range else unknown, body.price)
+    return {**vars(found), "warnings": warnings + found.warnings}

@@ -1,0 +1,1 @@
+"""From market prices and histories back to inputs and model parameters."""

@@ -1,0 +1,107 @@
+"""The inputs that can be implied from a price, each with the range over which it is valid."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from engines.core.curve import Curve
+from engines.core.errors import Refusal
+from engines.core.job import Job
+from engines.core.market import EIGENVALUE_SLACK, Credit, Market, smallest_eigenvalue
+from engines.stochastic_correlation.process import BOUNDARY
+
+_HIGHEST = 10.0  # volatility or credit, as in a pricing request
+_NARROWEST = 1e-10
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """`given` is the job's own value, and `market_at` the market with another in its place.
+
+    An unknown that `spans_decades` is scanned in equal ratios, and any other more densely at
+    both ends.
+    """
+
+    name: str
+    given: float
+    low: float
+    high: float
+    market_at: Callable[[float], Market]
+    spans_decades: bool = True
+
+    def within(self, low: float, high: float) -> "Unknown":
+        if min(high, self.high) - max(low, self.low) < _NARROWEST:
+            message = f"{self.name} is valid from {self.low:.6g} to {self.high:.6g} only"
+            raise Refusal("invalid_request", message, ("range",))
+        return replace(self, low=max(low, self.low), high=min(high, self.high))
+
+    def scan_points(self) -> list[float]:
+        if self.spans_decades:
+            inner = np.geomspace(max(self.low, self.high / 4000), self.high, 31)[:-1]
+        else:
+            inner = self.low + (self.high - self.low) * np.sin(np.arange(20) * np.pi / 40) ** 2
+        return sorted({self.low, *inner.tolist(), self.high})
+
+
+def vol(job: Job[Any], asset: int) -> Unknown:
+    _refuse_a_mixture(job, "vol")
+    market = job.market
+    given = market.assets[asset].vol
+    return Unknown("vol", given, 0.0, _HIGHEST, lambda value: market.with_asset(asset, vol=value))
+
+
+def correlation(job: Job[Any], pair: tuple[int, int] | None) -> Unknown:
+    """That of one pair with the others held, or else one number for every pair."""
+    _refuse_a_mixture(job, "correlation")
+    market, count = job.market, len(job.market.assets)
+
+    def market_at(value: float) -> Market:
+        if pair:
+            return market.with_correlation(*pair, value)
+        return replace(market, correlation=np.where(np.eye(count), 1.0, value))
+
+    def furthest(valid: float, end: float) -> float:
+        for _ in range(50):
+            if smallest_eigenvalue(market_at(end).correlation) >= -EIGENVALUE_SLACK / 100:
+                return end
+            middle = (valid + end) / 2
+            is_valid = smallest_eigenvalue(market_at(middle).correlation) >= 0
+            valid, end = (middle, end) if is_valid else (valid, middle)
+        return valid
+
+    given = float(market.correlation[pair or ~np.eye(count, dtype=bool)].mean())
+    # The price under stochastic correlation jumps at -1 and 1, where the process is stuck.
+    end = 1 - 2 * BOUNDARY if job.model.name == "stochastic_correlation" else 1.0
+    low, high = furthest(given, -end), furthest(given, end)
+    if high - low < _NARROWEST:
+        message = f"the other correlations leave this pair no value but {given:.6g}"
+        raise Refusal("invalid_correlation", message, ("pair",))
+    return Unknown("correlation", given, low, high, market_at, spans_decades=False)
+
+
+def credit(job: Job[Any]) -> Unknown:
+    """The quoted spread or hazard rate to maturity. A curve moves in parallel."""
+    market, maturity = job.market, job.contract.expiry
+    quoted = market.credit or Credit("spread", Curve.flat(0.0))
+    curve = quoted.curve
+    if curve.is_flat or maturity == 0:
+        given = curve.zero_rates[0]
+    else:
+        given = float(curve.integral(maturity)) / maturity
+    low = max(given - min(curve.zero_rates), 0.0)
+
+    def market_at(value: float) -> Market:
+        return replace(market, credit=quoted.shifted(value - given))
+
+    return Unknown("credit", given, low, _HIGHEST, market_at)
+
+
+def _refuse_a_mixture(job: Job[Any], name: str) -> None:
+    if job.model.name == "normal_mixture":
+        message = (
+            f"the model normal_mixture has no single {name}. Imply it under the model lognormal, "
+            "or fit the mixture with /v1/calibrate/normal-mixture"
+        )
+        raise Refusal("invalid_request", message, ("solve_for",))

@@ -1,0 +1,1 @@
+"""Alexander and Scourse's model: a weighted sum of lognormal prices."""

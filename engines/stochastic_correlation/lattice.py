@@ -1,0 +1,235 @@
+"""A lattice for early exercise, in the two assets and a few levels of correlation.
+
+With W1 and W2 the assets' Brownian motions, W1 + W2 and W1 - W2 are independent and have the
+variances 2 (1 + rho) and 2 (1 - rho). So a step is a five-branch pass along each of those two axes,
+and the correlation changes only its probabilities. The levels are the Gauss-Hermite points of y
+at each step. Mehler's formula moves between them, exactly at any speed of reversion.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.polynomial.hermite_e import hermegauss, hermevander
+
+from engines.core.arrays import Floats, Ints
+from engines.core.jit import inlined, kernel
+from engines.core.job import Cost, OptionJob
+from engines.core.option import Option
+from engines.core.payoffs import Digital, Payoff
+from engines.stochastic_correlation.process import Process, to_correlation
+from engines.stochastic_correlation.smoothing import (
+    cubic_weights,
+    exercise_on_ridge,
+    gain_from_exercise,
+    has_ridge,
+)
+
+_DEVIATIONS = 4.8  # nodes further out are dropped
+_FULL_PASS = 1.0  # the most variance, in squared nodes, that one pass carries
+_MOST_PASSES = 16
+_MARGIN = 4  # nodes kept beyond the deviations
+_SAMPLES = 4  # of the final payoff, between two nodes
+_NANOSECONDS_A_NODE = 8
+_SIGNS = np.array([1.0, -1.0])
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """The lattice's shape, which stays the same while inputs are bumped.
+
+    `counts` holds the steps up to each exercise date, and `reaches` the nodes on either side of
+    the centre, per time and axis. `order` is that of the Gauss-Hermite rule, and one level more
+    keeps the constant correlation `control`.
+    """
+
+    counts: Ints
+    order: int
+    control: float
+    spacing: Floats
+    reaches: Ints
+    exercisable_today: bool
+
+    @classmethod
+    def for_job(cls, job: OptionJob, control: float, steps: int, order: int) -> "Grid":
+        option = job.contract
+        dates = [time for time in option.exercise_times if time > 0] or [option.expiry]
+        shares = np.diff(dates, prepend=0.0) / option.expiry
+        counts = np.maximum(np.ceil(shares * steps - 1e-9), 1).astype(np.int64)
+        times = _times(option, counts)
+        variances = _variances(_correlations(Process.of(job), times, order, control))
+        widest = variances.max(axis=(0, 1)) / (_FULL_PASS * _MOST_PASSES)
+        spacing = np.sqrt(
+            np.maximum(2 * _variances(np.array(control)), widest) * option.expiry / steps
+        )
+        # A level that is itself unlikely needs fewer deviations of the assets.
+        unlikely = np.append(_hermite(order)[0], 0.0)
+        deviations = np.sqrt(_DEVIATIONS**2 - unlikely**2)[:, None]
+        spreads = np.sqrt(np.cumsum(variances * np.diff(times)[:, None, None], axis=0))
+        # Where a payoff grows with the asset, its value lies vol x variance / 2 off the centre.
+        lengths = (deviations * spreads + job.market.vols.max() * spreads**2 / 2).max(axis=1)
+        reaches = np.ceil(np.vstack((np.zeros(2), lengths / spacing)) + _MARGIN).astype(np.int64)
+        today = option.exercise == "american" or 0 in option.exercise_times
+        return cls(counts, order, control, spacing, reaches, today)
+
+    @property
+    def levels(self) -> int:
+        return len(_hermite(self.order)[0]) + 1
+
+    def floor(self, job: OptionJob) -> float:
+        """What the holder can have today."""
+        return float(job.contract.payoff(job.market.spots)) if self.exercisable_today else 0.0
+
+    @property
+    def cost(self) -> Cost:
+        nodes = (2.0 * self.reaches + 1).prod(axis=1)
+        work = nodes.sum() * (self.levels + 5) * _NANOSECONDS_A_NODE + 5e4 * len(nodes)
+        return Cost(float(work), float(nodes.max() * 64 * (self.levels + _SAMPLES**2)))
+
+
+def lattice_prices(job: OptionJob, grid: Grid) -> tuple[float, float]:
+    """The price under the job's model, and at the grid's constant correlation."""
+    option, market, process = job.contract, job.market, Process.of(job)
+    times = _times(option, grid.counts)
+    variances = _variances(_correlations(process, times, grid.order, grid.control))
+    variances *= np.diff(times)[:, None, None] / grid.spacing**2
+    discounts = np.exp(-np.diff(market.rate.integral(times)))
+    transitions = _transitions(process, times, grid.order) * discounts[:, None, None]
+    vols, widest = market.vols, grid.reaches[-1]
+    centres = market.spots * np.exp(market.carry(times) - times[:, None] * vols**2 / 2)
+    ratios = _ratios(vols, grid.spacing, widest)
+    cells = vols * math.hypot(*grid.spacing) / 2
+    gap_steps = (vols[0] - _SIGNS * vols[1]) * grid.spacing / 2
+    dates = set(np.cumsum(grid.counts).tolist())
+
+    final = _final_values(option.payoff, centres[-1], vols, grid)
+    values = np.repeat(final[None], grid.levels, axis=0)
+    for step in reversed(range(len(times) - 1)):
+        across, down = grid.reaches[step].tolist()
+        values = _diffuse(values, variances[step], across, down)
+        values = (transitions[step] @ values.reshape(len(values), -1)).reshape(values.shape)
+        if not (option.exercise == "american" or step in dates):
+            continue
+        rows = slice(widest[0] - across, widest[0] + across + 1)
+        prices = ratios[rows, widest[1] - down : widest[1] + down + 1] * centres[step]
+        if option.exercise == "american":
+            if has_ridge(option.payoff):
+                exercise_on_ridge(
+                    option.payoff, prices, np.sqrt(variances[step] @ gap_steps**2), values
+                )
+            np.maximum(values, option.payoff(prices), out=values)
+        else:
+            values += gain_from_exercise(option.payoff, prices, cells, values)
+    moving, constant = np.maximum(values[[0, -1], _MARGIN, _MARGIN], grid.floor(job)).tolist()
+    return moving, constant
+
+
+def _times(option: Option, counts: Ints) -> Floats:
+    dates = (option.exercise_times or (option.expiry,))[-len(counts) :]
+    return np.interp(np.arange(counts.sum() + 1), np.append(0, np.cumsum(counts)), (0.0, *dates))
+
+
+def _variances(correlations: Floats) -> Floats:
+    """Per year, along the sum and the difference: a new last axis."""
+    return 2 * (1 + correlations[..., None] * _SIGNS)
+
+
+@cache
+def _hermite(order: int) -> tuple[Floats, Floats, Floats]:
+    """The Gauss points that matter, their weights, and the orthonormal polynomials there."""
+    points, weights = hermegauss(order)
+    kept = np.abs(points) < _DEVIATIONS
+    norms = np.sqrt([float(math.factorial(degree)) for degree in range(order)])
+    polynomials = hermevander(points[kept], order - 1) / norms
+    return points[kept], weights[kept] / weights[kept].sum(), polynomials
+
+
+def _correlations(process: Process, times: Floats, order: int, control: float) -> Floats:
+    """Per step and level. Their mean is exactly the process's mean over the step."""
+    points, weights, _ = _hermite(order)
+    middles = (times[1:] + times[:-1]) / 2
+    deviations = process.vol * process.spread(middles)
+    at_levels = to_correlation(process.mean(middles)[:, None] + deviations[:, None] * points)
+    # Fluctuations faster than a step average out within it.
+    half_lives = np.maximum(process.speed * np.diff(times) / 2, 1e-9)
+    damping = np.sqrt(np.tanh(half_lives) / half_lives)
+    swings = damping[:, None] * (at_levels - (at_levels @ weights)[:, None])
+    moving = np.clip(process.expected_averages(times)[:, None] + swings, -1.0, 1.0)
+    return np.column_stack((moving, np.full(len(moving), control)))
+
+
+def _transitions(process: Process, times: Floats, order: int) -> Floats:
+    """Per step, the weights that take values at its levels to the previous step's levels."""
+    _, weights, polynomials = _hermite(order)
+    middles = (times[1:] + times[:-1]) / 2
+    spreads = process.spread(middles)
+    memory = np.append(0.0, np.exp(-process.speed * np.diff(middles)) * spreads[:-1] / spreads[1:])
+    decays = memory[:, None, None] ** np.arange(order)
+    matrices = np.zeros((len(middles), len(weights) + 1, len(weights) + 1))
+    matrices[:, :-1, :-1] = (polynomials * decays) @ (polynomials.T * weights)
+    # Weight that has nowhere to go stays: all of the control's, and that of dropped levels.
+    return matrices + (1 - matrices.sum(axis=2, keepdims=True)) * np.eye(len(weights) + 1)
+
+
+def _ratios(vols: Floats, spacing: Floats, reach: Ints) -> Floats:
+    """Each node's two prices, relative to the centre's."""
+    sums, differences = (np.arange(-n, n + 1) * h / 2 for n, h in zip(reach, spacing, strict=True))
+    return np.exp(sums[:, None, None] * vols) * np.exp(differences[:, None] * vols * _SIGNS)
+
+
+def _final_values(payoff: Payoff, centre: Floats, vols: Floats, grid: Grid) -> Floats:
+    """The payoff on a finer grid, gathered onto the nodes with cubic interpolation's weights."""
+    spacing, margin = grid.spacing / _SAMPLES, 2 * _SAMPLES
+    prices = centre * _ratios(vols, spacing, grid.reaches[-1] * _SAMPLES + margin)
+    if isinstance(payoff, Digital):
+        values = gain_from_exercise(payoff, prices, vols * math.hypot(*spacing) / 2, np.zeros(1))
+    else:
+        values = payoff(prices)
+    weights = cubic_weights(np.abs(np.arange(-margin, margin + 1)) / _SAMPLES)
+    for _ in range(2):
+        windows = np.lib.stride_tricks.sliding_window_view(values, len(weights), axis=1)
+        values = (windows[:, ::_SAMPLES] @ (weights / _SAMPLES)).T
+    return values
+
+
+@kernel
+def _diffuse(values: Floats, variances: Floats, across: int, down: int) -> Floats:
+    """One step back at each level, keeping `across` and `down` nodes either side of the centre.
+
+    `variances` is per level and axis, in squared nodes. The two outermost nodes stay as they are.
+    """
+    levels, rows, columns = values.shape
+    kept = np.empty((levels, 2 * across + 1, 2 * down + 1))
+    spare = np.empty(rows * columns)
+    for level in range(levels):
+        source, target = values[level].reshape(rows * columns), spare
+        for axis in range(2):
+            stride = columns if axis == 0 else 1
+            passes = math.ceil(variances[level, axis] / _FULL_PASS)
+            for _ in range(passes):
+                _five_branches(source, target, stride, variances[level, axis] / passes)
+                if axis == 1:
+                    for row_start in range(0, rows * columns, columns):
+                        for j in (0, 1, columns - 2, columns - 1):
+                            target[row_start + j] = source[row_start + j]
+                source, target = target, source
+        for i in range(2 * across + 1):
+            row = source[(rows // 2 - across + i) * columns + columns // 2 - down :]
+            for j in range(2 * down + 1):
+                kept[level, i, j] = row[j]
+    return kept
+
+
+@inlined
+def _five_branches(source: Floats, target: Floats, stride: int, variance: float) -> None:
+    """Average over neighbours `stride` apart, with a normal move's first five moments."""
+    far = variance * (variance / 8 - 1 / 24)
+    near = variance / 2 - 4 * far
+    stay = 1 - 2 * (near + far)
+    down, here, up = source[stride:], source[2 * stride :], source[3 * stride :]
+    top, out = source[4 * stride :], target[2 * stride :]
+    for i in range(len(top)):
+        out[i] = stay * here[i] + near * (down[i] + up[i]) + far * (source[i] + top[i])
+    for i in range(2 * stride):
+        target[i], target[-1 - i] = source[i], source[-1 - i]

@@ -1,0 +1,142 @@
+"""European prices under stochastic correlation."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.special import ndtr
+
+from benchmarks.validation.models import draw
+from engines.core.bumping import Bumps, bumped_greeks
+from engines.core.job import ALL_GREEKS, Cost, Method
+from engines.core.market import Asset
+from engines.core.payoffs import WeightedSum
+from engines.core.valuation import Greeks
+from engines.pricing import price
+from tests.engines.models.jobs import PAYOFFS, constant, correlation_paths, make_job
+
+EXCHANGE = WeightedSum(1, 0.0, (1.0, -1.0))
+# With equal volatilities the price is a square root of 1 - correlation: the hardest case.
+TWINS = (Asset(100.0, 0.3),) * 2
+
+
+@pytest.mark.parametrize(
+    ("today", "process"),
+    [
+        (0.6, (1.5, 0.2, 0.8)),
+        (0.9, (1.0, 0.9, 1.5)),
+        (0.4, (0.0, 0.0, 3.0)),
+        (0.999999, (2.0, 0.0, 0.5)),
+        (-0.999999, (6.0, 0.5, 0.5)),
+        (0.9, (60.0, 0.0, 8.0)),
+    ],
+)
+def test_agrees_with_margrabe_averaged_over_simulated_correlations(today, process):
+    job = make_job(EXCHANGE, assets=TWINS, correlation=today, process=process)
+    paths = correlation_paths(today, job.model, 1.0, 300, 20_000, np.random.default_rng(1))
+    average = np.trapezoid(paths, axis=0) / 300
+    prices = 100 * (2 * ndtr(0.3 * np.sqrt(2 * (1 - average)) / 2) - 1)
+    found = price(job)
+    assert found.converged
+    assert found.price == pytest.approx(prices.mean(), abs=4 * prices.std() / len(prices) ** 0.5)
+
+
+@pytest.mark.parametrize("payoff", PAYOFFS.values(), ids=PAYOFFS)
+def test_collapses_to_constant_correlation(payoff):
+    job = make_job(payoff, process=(3.0, 0.6, 0.0), greeks=ALL_GREEKS)
+    found, expected = price(job), price(constant(job))
+    assert found.price == pytest.approx(expected.price, abs=job.tolerance / 10)
+    for name in ("delta", "gamma", "vega", "theta", "rho", "dividend_rho"):
+        assert getattr(found.greeks, name) == pytest.approx(
+            getattr(expected.greeks, name), rel=1e-4
+        )
+    # Moving today's and the long-run correlation together moves the whole path.
+    both = found.greeks.correlation[0, 1] + found.greeks.model["long_run_correlation"]
+    assert both == pytest.approx(expected.greeks.correlation[0, 1], rel=1e-4)
+
+
+def test_instant_reversion_gives_the_long_run_correlation():
+    found = price(make_job(correlation=-0.9, process=(1e6, 0.6, 1.0)))
+    assert found.price == pytest.approx(price(constant(make_job())).price, abs=1e-4)
+
+
+@pytest.mark.parametrize("today", [-1.0, 1.0])
+@pytest.mark.parametrize("name", ["auto", "hull"])
+def test_a_perfect_correlation_is_stuck_and_says_so(today, name):
+    job = make_job(correlation=today, greeks=ALL_GREEKS, name=name, steps=20)
+    found = price(job)
+    assert found.price == pytest.approx(price(constant(job)).price, abs=1e-9)
+    assert [notice.code for notice in found.warnings] == ["correlation_stuck"]
+    assert set(found.greeks.model.values()) == {0.0}
+
+
+@pytest.mark.parametrize("name", ["auto", "hull"])
+def test_expiry_today_gives_the_intrinsic_value(name):
+    found = price(make_job(expiry=0.0, greeks=ALL_GREEKS, name=name))
+    assert found.price == pytest.approx(5.0)
+    assert found.greeks.delta == pytest.approx([1.0, -1.0])
+
+
+@pytest.mark.parametrize(
+    ("spot", "deltas", "to_correlation"),
+    [(1.6, (0.9449, -0.8981), -0.013), (1.0, (0.5657, -0.4345), -0.030)],
+)
+def test_reproduces_the_published_hedge_ratios(spot, deltas, to_correlation):
+    """Escobar, Götz, Seco and Zagst, Table 3."""
+    assets = (Asset(spot, 0.3), Asset(1.0, 0.13))
+    terms = {"assets": assets, "rate": 0.04, "correlation": 0.0, "process": (1.0, 0.0, 0.2)}
+    for method in ({}, {"name": "hull", "steps": 70}):
+        greeks = price(
+            make_job(EXCHANGE, greeks=("delta", "correlation"), **terms, **method)
+        ).greeks
+        assert greeks.delta == pytest.approx(deltas, abs=2e-3)
+        assert greeks.correlation[0, 1] == pytest.approx(to_correlation, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "job",
+    [
+        make_job(),
+        make_job(PAYOFFS["digital"], process=(50.0, -0.3, 4.0)),
+        make_job(EXCHANGE, assets=TWINS, correlation=0.9, process=(1.0, 0.9, 1.2)),
+    ],
+)
+def test_greeks_are_the_slopes_of_the_price(job):
+    greeks = price(replace(job, greeks=ALL_GREEKS)).greeks
+    precise = replace(job, method=Method(tolerance=job.tolerance / 100))
+
+    def reprice(moved):
+        return price(replace(moved, greeks=frozenset())).price
+
+    bumps = Bumps(1e-3, 1e-3, 1e-3, 1e-3, 1e-2)
+    bumped = bumped_greeks(
+        replace(precise, greeks=ALL_GREEKS), reprice, reprice(precise), bumps, Greeks()
+    )
+    for name in ("delta", "gamma", "vega", "theta", "rho", "dividend_rho", "correlation"):
+        assert getattr(greeks, name) == pytest.approx(getattr(bumped, name), rel=3e-3, abs=1e-7)
+    for name, found in greeks.model.items():
+        value = getattr(job.model, name)
+        up, down = (
+            reprice(replace(precise, model=replace(job.model, **{name: value * factor})))
+            for factor in (1.005, 0.995)
+        )
+        assert found == pytest.approx((up - down) / (0.01 * value), rel=3e-3)
+
+
+def test_the_error_estimate_covers_the_error():
+    rng = np.random.default_rng(4)
+    jobs = (draw(rng) for _ in range(120))
+    for job in jobs:
+        if job.model.name == "stochastic_correlation" and job.contract.exercise == "european":
+            found = price(replace(job, greeks=frozenset()))
+            method = Method(tolerance=job.tolerance / 100)
+            finer = price(replace(job, method=method, greeks=frozenset()))
+            assert found.converged
+            assert abs(found.price - finer.price) <= found.error_estimate
+
+
+def test_stops_at_the_work_limit():
+    job = replace(make_job(process=(0.0, 0.0, 30.0), tolerance=1e-8), limit=Cost(1e6, 1e9))
+    found = price(job)
+    assert not found.converged
+    assert found.error_estimate > 1e-8

@@ -1,0 +1,120 @@
+"""Implied volatility, correlation and credit."""
+
+import math
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.special import ndtr, ndtri
+
+from engines.calibration import unknowns
+from engines.calibration.implied import imply
+from engines.calibration.roots import Reading, RootSearch
+from engines.core.errors import Refusal
+from engines.core.market import Asset, smallest_eigenvalue
+from engines.core.models import Lognormal
+from engines.core.payoffs import Digital, WeightedSum
+from engines.pricing import price
+from tests.engines.models.jobs import PAYOFFS, make_job
+
+DIGITAL = make_job(
+    Digital((120.0,), (1,)), model=Lognormal(), assets=(Asset(100.0, 1.0),), rate=0.0
+)
+HIGHEST_DIGITAL = ndtr(-math.sqrt(2 * math.log(1.2)))
+
+
+def search(function, noise=1e-12):
+    def read(at):
+        value = function(at)
+        return None if value is None else Reading(at, value, noise)
+
+    return RootSearch(read, np.linspace(0.0, 1.0, 21).tolist())
+
+
+@pytest.mark.parametrize(
+    ("function", "expected"),
+    [
+        (lambda x: math.sin(10 * x), [0.0, math.pi / 10, math.pi / 5, 0.3 * math.pi]),
+        (lambda x: (x - 0.321) ** 2 - 1e-8, [0.3209, 0.3211]),
+        (lambda x: (x - 0.321) ** 2, [0.321]),
+        (lambda x: (x - 0.321) ** 2 + 1e-6, []),
+        (lambda x: (x - 0.01) * (x - 0.03), [0.01, 0.03]),
+        (lambda x: x - 0.5, [0.5]),
+        (lambda x: None if x > 0.7 else x - 0.33, [0.33]),
+    ],
+)
+def test_finds_every_root(function, expected):
+    roots = search(function).roots(guess=0.0)
+    assert [root.reading.at for root in roots] == pytest.approx(expected, abs=1e-6)
+
+
+def test_noise_makes_no_extra_roots():
+    found = search(lambda x: 0.01 * (x - 0.5) + 1e-3 * math.sin(1e4 * x), noise=1e-3)
+    (root,) = found.roots(guess=0.0)
+    assert abs(root.reading.at - 0.5) <= min(found.uncertainty(root.reading), 0.1)
+
+
+@pytest.mark.parametrize("target", [0.05, 0.2, HIGHEST_DIGITAL - 1e-7])
+def test_a_digital_has_the_two_vols_of_its_quadratic(target):
+    expected = np.sort(np.roots([0.5, ndtri(target), math.log(1.2)]))
+    found = imply(DIGITAL, unknowns.vol(DIGITAL, 0), target)
+    assert sorted([found.value, *found.other_values]) == pytest.approx(expected, abs=1e-8)
+    assert found.value == pytest.approx(min(expected, key=lambda vol: abs(vol - 1)))
+
+
+def test_without_a_root_gives_the_prices_that_can_be_reached():
+    with pytest.raises(Refusal) as refusal:
+        imply(DIGITAL, unknowns.vol(DIGITAL, 0), 0.4)
+    low, high = re.search(r"run from (\S+) to (\S+)", refusal.value.message).groups()
+    assert (float(low), float(high)) == pytest.approx((0.0, HIGHEST_DIGITAL), abs=1e-7)
+
+
+@pytest.mark.parametrize("exercise", ["european", "american"])
+@pytest.mark.parametrize("model", [Lognormal(), None], ids=["lognormal", "stochastic"])
+def test_recovers_the_correlation(model, exercise):
+    job = make_job(exercise=exercise, model=model)
+    unknown = replace(unknowns.correlation(job, None), given=0.0)
+    found = imply(job, unknown, price(job).price)
+    assert abs(found.value - 0.6) <= found.error_estimate < 0.01
+    assert found.other_values == []
+
+
+def test_a_spread_has_a_vol_on_either_side_of_its_hedged_one():
+    job = make_job(WeightedSum(1, 0.0, (1.0, -1.0)), model=Lognormal(), correlation=0.7)
+    found = imply(job, unknowns.vol(job, 0), price(job).price)
+    assert [found.value, *found.other_values] == pytest.approx([0.3, 2 * 0.7 * 0.25 - 0.3])
+
+
+def test_one_pair_is_searched_only_where_the_matrix_is_valid():
+    basket = WeightedSum(1, 100.0, (1 / 3,) * 3)
+    job = make_job(basket, model=Lognormal(), assets=(Asset(100.0, 0.3),) * 3, correlation=0.8)
+    unknown = unknowns.correlation(job, (0, 2))
+    assert (unknown.low, unknown.high) == pytest.approx((2 * 0.8**2 - 1, 1.0))
+    assert smallest_eigenvalue(unknown.market_at(unknown.low).correlation) > -1e-10
+    target = price(replace(job, market=unknown.market_at(0.5))).price
+    assert imply(job, unknown, target).value == pytest.approx(0.5, abs=1e-4)
+    assert unknowns.correlation(job, None).low == pytest.approx(-0.5)
+
+
+def test_an_exercised_put_implies_a_stretch_of_vols():
+    job = make_job(
+        WeightedSum(-1, 150.0), "american", model=Lognormal(), assets=(Asset(100.0, 0.2),)
+    )
+    found = imply(job, unknowns.vol(job, 0), 50.0)
+    assert found.value == 0.2
+    assert [notice.code for notice in found.warnings] == ["flat_price"]
+
+
+def test_refuses_a_price_that_every_value_gives():
+    job = make_job(model=Lognormal(), expiry=0.0)
+    with pytest.raises(Refusal, match="implies none"):
+        imply(job, unknowns.vol(job, 1), 5.0)
+
+
+def test_says_where_a_tree_could_not_be_searched():
+    job = make_job(PAYOFFS["basket-put"], model=Lognormal(), name="hull", steps=20)
+    found = imply(job, unknowns.vol(job, 0), price(job).price)
+    assert found.value == pytest.approx(0.3)
+    assert found.range[1] < 20**0.5
+    assert [notice.code for notice in found.warnings] == ["range_narrowed"]
