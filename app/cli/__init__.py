@@ -1,5 +1,6 @@
 """The `lattice-pricer` command. Each command imports what it needs, so that --help is quick."""
 
+import sys
 from typing import Annotated
 
 import typer
@@ -21,6 +22,28 @@ def serve(
     from app import server
 
     server.serve(host, port)
+
+
+@cli.command()
+def price(
+    file: Annotated[
+        str | None,
+        typer.Argument(help="A request or a book, as JSON or JSON Lines; - is standard input."),
+    ] = None,
+    url: Annotated[str | None, typer.Option(help="Price on this server, not here.")] = None,
+    api_key: Annotated[
+        str | None, typer.Option(envvar="PRICER_API_KEY", help="The server's key.")
+    ] = None,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print the service's own answer, not a table.")
+    ] = False,
+) -> None:
+    """Price a request or a book. Exits with 1 if any failed, or 2 if none could be tried."""
+    from app.cli.price_file import price_file
+
+    if file is None and sys.stdin.isatty():
+        raise typer.BadParameter("name a file, or pipe requests to standard input")
+    raise typer.Exit(price_file(file or "-", url, api_key, as_json))
 
 
 def main() -> None:

@@ -1,0 +1,207 @@
+"""A typed client for the service. Importing it loads no numba."""
+
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager, suppress
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
+from itertools import islice
+from typing import Any, Literal, Self, TypeAlias, TypeVar
+
+import httpx
+from pydantic import TypeAdapter, ValidationError
+from pydantic_core import PydanticSerializationError, to_json
+
+from app.decoding import parse_request
+from app.problems import ProblemError
+from schemas.answers import PriceAnswer, Problem
+from schemas.batch import BatchFailure, BatchResult
+from schemas.implied import ImpliedAnswer
+from schemas.requests import REQUEST_TYPES, PriceRequest
+from schemas.scenarios import Scenario, ScenariosAnswer
+
+__all__ = ["Client", "PricerError"]
+
+_Request: TypeAlias = PriceRequest | Mapping[str, Any]
+_T = TypeVar("_T")
+
+_PRICE = TypeAdapter(PriceAnswer)
+_BATCH_ITEM: TypeAdapter[BatchResult | BatchFailure] = TypeAdapter(BatchResult | BatchFailure)
+_SCENARIOS = TypeAdapter(ScenariosAnswer)
+_IMPLIED = TypeAdapter(ImpliedAnswer)
+_ITEMS_PER_BATCH = 10_000
+_LONGEST_WAIT_SECONDS = 60.0
+
+
+class PricerError(Exception):
+    """A call failed; `problem` has the status, a stable code and the fields at fault."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self.problem = problem
+
+    def __str__(self) -> str:
+        return f"{self.problem.detail} ({self.problem.status} {self.problem.code})"
+
+
+class Client:
+    """A connection to one service. A request is a schema object, or a mapping of its JSON.
+
+    A 503 is tried again up to `retries` times, each after the wait that `Retry-After` gives.
+    `timeout` is the longest silence from the service, in seconds.
+    """
+
+    def __init__(
+        self,
+        url: str = "http://127.0.0.1:8000",
+        *,
+        api_key: str | None = None,
+        timeout: float | None = 120.0,
+        retries: int = 5,
+    ) -> None:
+        headers = {b"content-type": b"application/json"}
+        if api_key:
+            headers[b"x-api-key"] = api_key.strip().encode()
+        with _as_pricer_error():
+            self._http = httpx.Client(base_url=url, headers=headers, timeout=timeout)
+        self._retries = retries
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._http.close()
+
+    def price(self, request: _Request) -> PriceAnswer:
+        """Price one request, which must name its `product`."""
+        return self._call(f"/v1/price/{_product_of(request)}", request, _PRICE)
+
+    def batch(self, requests: Iterable[_Request]) -> Iterator[BatchResult | BatchFailure]:
+        """Yield a result or a failure for each request as it finishes; `index` says for which.
+
+        Nothing is sent before the first item is asked for. Closing the iterator stops the work.
+        """
+        remaining, offset = iter(requests), 0
+        while part := list(islice(remaining, _ITEMS_PER_BATCH)):
+            answered = 0
+            with self._post("/v1/batch", {"requests": part}, "application/x-ndjson") as response:
+                for line in _lines(response.iter_bytes()):
+                    item = _BATCH_ITEM.validate_json(line)
+                    item.index += offset
+                    answered += 1
+                    yield item
+            if answered != len(part):
+                raise _failure(502, "bad_answer", f"{answered} of {len(part)} answers arrived")
+            offset += len(part)
+
+    def scenarios(
+        self, request: _Request, scenarios: Iterable[Scenario | Mapping[str, Any]]
+    ) -> ScenariosAnswer:
+        """Revalue a request under each set of shifts."""
+        body = {"request": request, "scenarios": list(scenarios)}
+        return self._call("/v1/scenarios", body, _SCENARIOS)
+
+    def implied(
+        self,
+        request: _Request,
+        price: float,
+        solve_for: Literal["vol", "correlation", "credit"] = "vol",
+        *,
+        asset: int = 0,
+        pair: tuple[int, int] | None = None,
+        range: tuple[float, float] | None = None,
+    ) -> ImpliedAnswer:
+        """Find the input at which the request is worth `price`."""
+        body = {"request": request, "price": price, "solve_for": solve_for}
+        search = {"asset": asset, "pair": pair, "range": range}
+        return self._call("/v1/implied", body | search, _IMPLIED)
+
+    def _call(self, path: str, body: object, answer: TypeAdapter[_T]) -> _T:
+        with self._post(path, body, "application/json") as response:
+            return answer.validate_json(response.read())
+
+    @contextmanager
+    def _post(self, path: str, body: object, accept: str) -> Iterator[httpx.Response]:
+        """A successful response, with its body still to be read."""
+        with _as_pricer_error():
+            content = to_json(body, exclude_none=True, fallback=_plain)
+            request = self._http.build_request(
+                "POST", path, content=content, headers={"accept": accept}
+            )
+            retries = self._retries
+            while True:
+                with closing(self._http.send(request, stream=True)) as response:
+                    if response.is_success:
+                        yield response
+                        return
+                    wait = _retry_after(response.headers.get("retry-after", "1"))
+                    if response.status_code != 503 or retries <= 0 or wait > _LONGEST_WAIT_SECONDS:
+                        raise PricerError(_problem_in(response))
+                retries -= 1
+                time.sleep(wait)
+
+
+def _product_of(request: _Request) -> str:
+    product = request.get("product") if isinstance(request, Mapping) else None
+    if isinstance(product, str) and product in REQUEST_TYPES:
+        return product
+    try:
+        return parse_request(request).product
+    except ProblemError as error:
+        raise PricerError(error.problem) from None
+
+
+def _plain(value: Any) -> Any:
+    """Lets a request hold any mapping, and NumPy's arrays and numbers."""
+    if isinstance(value, Mapping):
+        return dict(value)
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    raise PydanticSerializationError(f"JSON cannot hold a {type(value).__name__}")
+
+
+def _lines(chunks: Iterable[bytes]) -> Iterator[bytes]:
+    """Splits at line feeds only: httpx also splits at separators that an `id` may hold."""
+    rest = b""
+    for chunk in chunks:
+        *whole, rest = (rest + chunk).split(b"\n")
+        yield from whole
+
+
+def _retry_after(header: str) -> float:
+    """The seconds to wait, from a number or a date."""
+    with suppress(ValueError):
+        return max(0.0, float(header))
+    with suppress(ValueError, TypeError):
+        return max(0.0, (parsedate_to_datetime(header) - datetime.now(UTC)).total_seconds())
+    return 1.0
+
+
+def _problem_in(response: httpx.Response) -> Problem:
+    try:
+        return Problem.model_validate_json(response.read())
+    except ValidationError:
+        detail = f"the answer is not the service's own: {response.text[:200]!r}"
+        return _failure(response.status_code, "bad_answer", detail).problem
+
+
+def _failure(status: int, code: str, detail: str) -> PricerError:
+    title = httpx.codes.get_reason_phrase(status)
+    return PricerError(Problem(status=status, title=title, detail=detail, code=code))
+
+
+@contextmanager
+def _as_pricer_error() -> Iterator[None]:
+    try:
+        yield
+    except httpx.TimeoutException as error:
+        raise _failure(504, "timed_out", "the service did not answer in time") from error
+    except (httpx.RequestError, httpx.InvalidURL) as error:
+        raise _failure(503, "unreachable", f"cannot reach the service: {error}") from error
+    except PydanticSerializationError as error:
+        raise _failure(400, "invalid_json", str(error)) from error
+    except ValidationError as error:
+        raise _failure(502, "bad_answer", "the answer is not in the service's form") from error
