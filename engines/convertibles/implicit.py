@@ -1,7 +1,4 @@
-"""One implicit time step along the stock axis, with the live rights imposed inside the solve.
-
-Row i of the system is (lead + down + up) V[i] - down V[i - 1] - up V[i + 1] = known[i].
-"""
+"""One implicit time step along the stock axis, with the live rights imposed inside the solve."""
 
 from typing import NamedTuple
 
@@ -15,7 +12,6 @@ from engines.convertibles.rights import (
     TIE,
     Offers,
     cash_part,
-    decided,
     outcome,
 )
 from engines.core.arrays import Floats, Ints
@@ -23,8 +19,12 @@ from engines.core.jit import inlined, kernel
 
 
 class System(NamedTuple):
-    """Room for the rows, and for their eliminated form V[i] = offset[i] + carry[i] V[i + 1]."""
+    """Row i says V[i] = own[i] known[i] + down[i] V[i - 1] + up[i] V[i + 1].
 
+    Elimination turns it into V[i] = offset[i] + carry[i] V[i + 1].
+    """
+
+    own: Floats
     down: Floats
     up: Floats
     offset: Floats
@@ -32,37 +32,60 @@ class System(NamedTuple):
 
 
 @inlined
-def _weights(
-    stock: float, below: float, above: float, variance: float, drift: float
-) -> tuple[float, float]:
-    """Central differences, with just enough added diffusion to keep both weights positive."""
+def _row(
+    stock: float, below: float, above: float, lead: float, variance: float, drift: float
+) -> tuple[float, float, float]:
+    """Central differences, with just enough added diffusion to keep the weights positive."""
     diffusion = max(variance * stock, max(drift * above, -drift * below))
-    scale = stock / (below * above * (below + above))
-    return scale * above * (diffusion - drift * above), scale * below * (diffusion + drift * below)
+    down = stock * above * (diffusion - drift * above)
+    up = stock * below * (diffusion + drift * below)
+    own = below * above * (below + above)
+    scale = 1 / (lead * own + down + up)
+    return own * scale, down * scale, up * scale
 
 
 @kernel
 def fill_rows(
-    system: System, stock: Floats, variance: float, drifts: Floats, barrier: float, top: int
+    system: System,
+    stock: Floats,
+    lead: float,
+    variance: float,
+    drifts: Floats,
+    barrier: float,
+    top: int,
 ) -> None:
     """Rows 0 to `top`, the last node below the barrier. `variance` and `drifts` are per step."""
-    down, up = system.down, system.up
-    down[0] = up[0] = 0.0
+    own, down, up = system.own, system.down, system.up
+    own[0], down[0], up[0] = 1 / lead, 0.0, 0.0
     for i in range(top - 1):
         below, above = stock[i + 1] - stock[i], stock[i + 2] - stock[i + 1]
-        down[i + 1], up[i + 1] = _weights(stock[i + 1], below, above, variance, drifts[i + 1])
+        row = _row(stock[i + 1], below, above, lead, variance, drifts[i + 1])
+        own[i + 1], down[i + 1], up[i + 1] = row
     if top == len(stock) - 1:
-        down[top], up[top] = -drifts[top] * stock[top] / (stock[top] - stock[top - 1]), 0.0
+        pull = drifts[top] * stock[top] / (stock[top] - stock[top - 1])
+        own[top], down[top], up[top] = 1 / (lead - pull), -pull / (lead - pull), 0.0
     elif top > 0:
         # Shortley and Weller: the barrier itself stands in for the node above.
         below, above = stock[top] - stock[top - 1], barrier - stock[top]
-        down[top], up[top] = _weights(stock[top], below, above, variance, drifts[top])
+        own[top], down[top], up[top] = _row(stock[top], below, above, lead, variance, drifts[top])
+
+
+# Elimination carries an eliminated row as (offset, carry, 1) times a common factor, so that no
+# division holds up the next row.
+_Eliminated = tuple[float, float, float]
+
+
+@inlined
+def _eliminate(last: _Eliminated, given: float, down: float, up: float) -> _Eliminated:
+    offset, carry, factor = last
+    if abs(factor) < 1e-100:
+        offset, carry, factor = offset / factor, carry / factor, 1.0
+    return given * factor + down * offset, up * factor, factor - down * carry
 
 
 @kernel
 def solve_values(
     system: System,
-    lead: float,
     known: Floats,
     stock: Floats,
     caps: Floats,
@@ -76,33 +99,33 @@ def solve_values(
     Calls and conversion happen at high stock prices, so Brennan and Schwartz's sweep from the top
     is exact for them. Puts happen at low prices: their nodes are found by policy iteration.
     """
-    down, up, offset, carry = system
+    own, down, up, offset, carry = system
     ratio, put = offers.ratio, offers.put
     for i in range(top + 1, len(stock)):
         values[i] = max(ratio * stock[i], put)
         results[i] = PUT if put > ratio * stock[i] else CONVERTED
     edge = max(ratio * offers.barrier, put) if top < len(stock) - 1 else 0.0
     for _ in range(len(stock)):
-        last_offset = last_carry = 0.0
+        row = (0.0, 0.0, 1.0)
         for i in range(top + 1):
-            pivot = lead + down[i] + up[i] - down[i] * last_carry
-            last_offset, last_carry = (known[i] + down[i] * last_offset) / pivot, up[i] / pivot
-            if put > 0 and results[i] == PUT:
-                last_offset, last_carry = put, 0.0
-            offset[i], carry[i] = last_offset, last_carry
-        value = edge
-        for i in range(top, -1, -1):
-            offset[i] += carry[i] * value
-            value = values[i] = decided(offset[i], caps[i], ratio * stock[i], put)
-        is_settled = True
-        for i in range(top + 1):
-            result = outcome(offset[i], caps[i], ratio * stock[i], put)
-            if put > 0 and results[i] == PUT:
-                below, above = values[max(i - 1, 0)], values[i + 1] if i < top else edge
-                hold = (known[i] + down[i] * below + up[i] * above) / (lead + down[i] + up[i])
-                result = outcome(hold * (1 - 2 * TIE), caps[i], ratio * stock[i], put)
-            is_settled &= put == 0 or (result == PUT) == (results[i] == PUT)
-            results[i] = result
+            is_put = put > 0 and results[i] == PUT
+            row = (put, 0.0, 1.0) if is_put else _eliminate(row, own[i] * known[i], down[i], up[i])
+            offset[i], carry[i] = row[0] / row[2], row[1] / row[2]
+        value, is_settled = edge, True
+        for node in range(top, -1, -1):
+            i = np.uint64(node)  # unsigned, which spares the check for a negative index
+            was_put, shares, above = put > 0 and results[i] == PUT, ratio * stock[i], value
+            value, result = offset[i] + carry[i] * above, HELD
+            if was_put or value > caps[i] or value < shares or value < put:
+                hold = value
+                if was_put:
+                    below = offset[node - 1] + carry[node - 1] * put if node > 0 else 0.0
+                    hold = own[i] * known[i] + down[i] * max(below, put) + up[i] * above
+                    hold *= 1 - 2 * TIE
+                result = outcome(hold, caps[i], shares, put)
+                value = max(min(value, caps[i]), max(shares, put))
+                is_settled &= (result == PUT) == was_put
+            values[i], results[i] = value, result
         if is_settled:
             return
 
@@ -110,7 +133,6 @@ def solve_values(
 @kernel
 def solve_cash(
     system: System,
-    lead: float,
     known: Floats,
     stock: Floats,
     caps: Floats,
@@ -121,21 +143,20 @@ def solve_cash(
     cash: Floats,
 ) -> None:
     """Fill `cash`, the cash part of `values`, which is given wherever a right is used."""
-    down, up, offset, carry = system
-    last_offset = last_carry = 0.0
+    own, down, up, offset, carry = system
+    row = (0.0, 0.0, 1.0)
     for i in range(top + 1):
-        middle, below, above, given = lead + down[i] + up[i], down[i], up[i], known[i]
+        given, below, above = own[i] * known[i], down[i], up[i]
         if results[i] != HELD:
-            middle, below, above = 1.0, 0.0, 0.0
-            if 2 <= i <= min(top, len(stock) - 3):
+            below, above = 0.0, 0.0
+            if 2 <= i < len(stock) - 2:
                 side = 1 if results[i] == PUT else -1
                 if results[i + side] == HELD and results[i + 2 * side] == HELD:
                     tie = _edge_weight(stock, values, caps, offers, results[i], i, side)
                     below, above = (0.0, tie) if side == 1 else (tie, 0.0)
             given = cash_part(results[i], 0.0, offers.put) * (1 - below - above)
-        pivot = middle - below * last_carry
-        last_offset, last_carry = (given + below * last_offset) / pivot, above / pivot
-        offset[i], carry[i] = last_offset, last_carry
+        row = _eliminate(row, given, below, above)
+        offset[i], carry[i] = row[0] / row[2], row[1] / row[2]
     for i in range(top + 1, len(stock)):
         cash[i] = cash_part(results[i], 0.0, offers.put)
     value = cash[top + 1] if top < len(stock) - 1 else 0.0
@@ -160,5 +181,5 @@ def _edge_weight(
     far_gap = values[far] - values[node] - slope * (stock[far] - stock[node])
     reach = (stock[far] - stock[node]) / (stock[near] - stock[node])
     bend = (far_gap / reach - gap) / (reach - 1)
-    beyond = min(max(gap / bend - 1, -1.0), 1.0) / 2 if np.sign(bend) * np.sign(gap) > 0 else 0.0
+    beyond = min(max(gap / bend - 1, -1.0), 1.0) / 2 if bend * gap > 0 else 0.0
     return beyond / (1 + beyond)

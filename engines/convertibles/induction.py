@@ -67,7 +67,8 @@ def roll_back(timeline: Timeline, steps: Steps, model: Dynamics, stock: Floats) 
     known, known_cash = np.zeros(shape), np.zeros(shape)
     drifts, guess = np.zeros(shape), np.zeros(shape)
     caps, keep, gain, shrink = np.zeros(nodes), np.zeros(nodes), np.zeros(nodes), np.zeros(nodes)
-    system = System(np.zeros(nodes), np.zeros(nodes), np.zeros(nodes), np.zeros(nodes))
+    rows = np.zeros((5, nodes))
+    system = System(rows[0], rows[1], rows[2], rows[3], rows[4])
     credit_scale = np.zeros(nodes)
     for i in range(nodes):
         credit_scale[i] = max(stock[i] / model.spot, 1e-12) ** -model.elasticity
@@ -113,13 +114,11 @@ def roll_back(timeline: Timeline, steps: Steps, model: Dynamics, stock: Floats) 
 
             top = last_node_below(stock, offers.barrier)
             for j in range(lines):
-                fill_rows(system, stock, model.vol**2 * dt, drifts[j], offers.barrier, top)
+                fill_rows(system, stock, lead, model.vol**2 * dt, drifts[j], offers.barrier, top)
                 line, acts = values[j], results[j]
-                solve_values(system, lead, known[j], stock, caps, offers, top, line, acts)
+                solve_values(system, known[j], stock, caps, offers, top, line, acts)
                 if model.spares_equity:
-                    solve_cash(
-                        system, lead, known_cash[j], stock, caps, offers, top, line, acts, cash[j]
-                    )
+                    solve_cash(system, known_cash[j], stock, caps, offers, top, line, acts, cash[j])
     return Solution(values[lines // 2], results[lines // 2], offers)
 
 
@@ -150,7 +149,7 @@ def _cross_event(
         if dividend > 0:
             pay_dividend(stock, values[j], dividend)
             pay_dividend(stock, cash[j], dividend)
-    if coupon > 0 or dividend > 0 or event == len(timeline.times) - 1:
+    if coupon > 0 or dividend > 0 or event in (timeline.first_conversion, len(timeline.times) - 1):
         offers = live_rights(
             timeline, event - 1, event, timeline.accrued_before[event], stock, caps
         )
