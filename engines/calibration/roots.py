@@ -35,6 +35,18 @@ class _Unreadable(Exception):
     """Ends a search that has met a point where the function has no value."""
 
 
+def _runs(scan: list[Reading]) -> list[list[Reading]]:
+    """Neighbours on one side of zero. Two runs at zero are one if little parts them."""
+    runs: list[list[Reading]] = []
+    for side, group in groupby(scan, key=lambda reading: reading.side):
+        if side == 0 and len(runs) > 1 and runs[-2][0].side == 0 and all(abs(r.value) < 3 * r.noise for r in runs[-1]):
+            runs.pop()
+            runs[-1].extend(group)
+        else:
+            runs.append(list(group))
+    return runs
+
+
 class RootSearch:
     """Scans `points`, looks into each turn towards zero, and narrows each change of sign.
 
@@ -52,7 +64,7 @@ class RootSearch:
 
     def roots(self, guess: float) -> list[Root]:
         """In increasing order. On a flat stretch the root is the point nearest to `guess`."""
-        runs = [list(run) for _, run in groupby(self.scan, key=lambda reading: reading.side)]
+        runs = _runs(self.scan)
         found = [
             Root(self._narrowed(left[-1], right[0]))
             for left, right in pairwise(runs)

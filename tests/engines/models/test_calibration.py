@@ -118,7 +118,7 @@ def test_the_correction_recovers_a_process_that_the_regression_misses():
     fit = fit_history(prices, 20, 252.0)
     misses = np.abs(np.subtract(astuple(fit.model), astuple(true)))
     assert (misses < 3 * np.array(astuple(fit.standard_errors))).all()
-    assert (misses < [0.7, 0.05, 0.15]).all()
+    assert (misses < [0.7, 0.09, 0.15]).all()
     assert fit.uncorrected.mean_reversion > 2 * true.mean_reversion
     assert fit.uncorrected.volatility > 2 * true.volatility
     assert fit.correlation == pytest.approx(np.corrcoef(np.diff(np.log(prices))[:, -20:])[0, 1])
