@@ -13,13 +13,12 @@ import uvicorn
 from fastapi import FastAPI
 from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
-from pydantic import ValidationError
 
 from app.hashing import engine_version
 from app.logs import configure_logging, log
 from app.routes import route_modules
 from app.service import Service
-from app.settings import Settings
+from app.settings import Settings, read_settings
 from app.web.errors import install_error_handlers
 from app.web.gateway import Gateway
 from app.web.metrics import Metrics
@@ -69,7 +68,7 @@ def create_app(settings: Settings) -> FastAPI:
 
 def serve(host: str = "127.0.0.1", port: int = 8000) -> None:
     """Runs until SIGTERM or SIGINT, and then finishes the requests that it has accepted."""
-    settings = _read_settings()
+    settings = read_settings()
     configure_logging(settings.log_level)
     if not settings.api_keys and not is_loopback(host):
         log.warning("listening on %s with no API key; set PRICER_API_KEYS to require one", host)
@@ -91,11 +90,3 @@ def is_loopback(host: str) -> bool:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:
         return host == "localhost"
-
-
-def _read_settings() -> Settings:
-    try:
-        return Settings()
-    except ValidationError as error:
-        faults = (f"PRICER_{str(f['loc'][0]).upper()}: {f['msg']}" for f in error.errors())
-        raise SystemExit("\n".join(faults)) from None

@@ -6,7 +6,14 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveFloat, PositiveInt
+from pydantic import (
+    BeforeValidator,
+    Field,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    ValidationError,
+)
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from engines.core.job import DEFAULT_LIMIT, Cost
@@ -66,3 +73,12 @@ class Settings(BaseSettings):
     def limit(self) -> Cost:
         """The most that one valuation may cost."""
         return Cost(self.max_work, self.max_memory_bytes)
+
+
+def read_settings() -> Settings:
+    """The settings, or an exit that names each variable at fault."""
+    try:
+        return Settings()
+    except ValidationError as error:
+        faults = (f"PRICER_{str(f['loc'][0]).upper()}: {f['msg']}" for f in error.errors())
+        raise SystemExit("\n".join(faults)) from None

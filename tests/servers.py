@@ -27,13 +27,13 @@ def free_port() -> int:
         return probe.getsockname()[1]
 
 
-def wait_for(condition: Callable[[], T], seconds: float = 30) -> T:
+def wait_for(condition: Callable[[], T], seconds: float = 30, pause: float = 0.02) -> T:
     """Polls until `condition` gives something true, and returns that."""
     stop = time.monotonic() + seconds
     while not (found := condition()):
         if time.monotonic() > stop:
             raise TimeoutError(f"still waiting after {seconds} seconds")
-        time.sleep(0.02)
+        time.sleep(pause)
     return found
 
 
@@ -77,7 +77,7 @@ def running_server(
     ):
         server = Server(process, client, url, Path(log.name))
         try:
-            wait_for(lambda: server.answers(until), STARTUP_SECONDS)
+            wait_for(lambda: server.answers(until), STARTUP_SECONDS, pause=0.2)
             yield server
         finally:
             process.terminate()

@@ -23,7 +23,7 @@ def resolve(request: PriceRequest, limit: Cost = DEFAULT_LIMIT) -> Resolved:
     contract: Contract
     model: Model
     if isinstance(request, ConvertibleRequest):
-        contract, model = resolve_convertible(request, market)
+        contract, model = resolve_convertible(request)
     else:
         contract, model = resolve_option(request, notices)
     method, greeks = resolve_method(request.method), _greeks(request, notices)

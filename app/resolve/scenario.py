@@ -9,6 +9,7 @@ import numpy as np
 from app.resolve.market import check_correlation, symmetric
 from app.resolve.request import Resolved
 from app.resolve.times import DAYS_PER_YEAR, INSTANT
+from engines.convertibles.contract import Convertible
 from engines.core.errors import Refusal
 from engines.core.job import Job
 from engines.core.models import NormalMixture, StateCorrelations
@@ -41,6 +42,12 @@ def _pass_time(job: Job[Any], days: float, notices: list[Notice]) -> Job[Any]:
     if len(later.market.assets[0].dividends) < len(job.market.assets[0].dividends):
         message = "a cash dividend falls within these days, but the spot moves only by its shift"
         notices.append(Notice("dividend_passed", message))
+    if isinstance(job.contract, Convertible) and (
+        paid := job.contract.coupons[: len(job.contract.coupons) - len(later.contract.coupons)]
+    ):
+        cash = sum(coupon.amount for coupon in paid)
+        message = f"coupons of {cash:g} are paid within these days; price and pnl leave them out"
+        notices.append(Notice("coupon_passed", message))
     return later
 
 
