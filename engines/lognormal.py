@@ -2,10 +2,24 @@
 
 from engines.analytic.european import price_european
 from engines.core.job import OptionJob
+from engines.core.payoffs import Digital
+from engines.core.terms import terms_of
 from engines.core.valuation import Valuation
+from engines.lattices.decoupled.digital import price_bermudan_digital
+from engines.lattices.decoupled.early_exercise import price_early_exercise, waiting_never_loses
+from engines.one_asset.auto import needs_one_asset, price_one_asset
 
 
 def price_auto(job: OptionJob) -> Valuation:
-    if job.contract.exercise != "european":
-        raise NotImplementedError
-    return price_european(job)
+    option = job.contract
+    if needs_one_asset(job):
+        return price_one_asset(job)
+    only_at_expiry = option.expiry == 0 or option.exercise_times == (option.expiry,)
+    if option.exercise == "european" or only_at_expiry:
+        return price_european(job)
+    if isinstance(option.payoff, Digital):
+        return price_bermudan_digital(job)
+    terms = terms_of(option.payoff, job.market.spots)
+    if waiting_never_loses(job, terms):
+        return price_european(job)
+    return price_early_exercise(job, terms)

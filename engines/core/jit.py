@@ -8,6 +8,7 @@ file of the same package. So a kernel may call only kernels of its own package.
 import atexit
 import hashlib
 import os
+import re
 import shutil
 import tempfile
 from collections.abc import Callable
@@ -22,6 +23,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Everything in `fastmath` except the assumption that no NaN or infinity occurs.
 _FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
+_COMPILED = re.compile(rb"^@(kernel|inlined|borrowing|intrinsic)", re.MULTILINE)
 
 
 @cache
@@ -48,7 +50,7 @@ def _is_writable(folder: Path) -> bool:
 @cache
 def _package_stamp(package: Path) -> str:
     sources = (file.read_bytes() for file in sorted(package.glob("*.py")))
-    kernels = (source for source in sources if b"@kernel" in source or b"@inlined" in source)
+    kernels = (source for source in sources if _COMPILED.search(source))
     return hashlib.sha256(b"".join(kernels)).hexdigest()
 
 
@@ -74,3 +76,12 @@ def kernel(function: F) -> F:
 def inlined(function: F) -> F:
     """Mark a small helper that is compiled into the kernels that call it."""
     return numba.njit(forceinline=True, fastmath=_FAST_MATH, error_model="numpy")(function)
+
+
+def borrowing(function: F) -> F:
+    """Mark a helper that neither allocates nor returns an array.
+
+    It is compiled without reference counting, which numba cannot always prune from a hot loop.
+    """
+    options = {"forceinline": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+    return numba.njit(_nrt=False, no_cfunc_wrapper=True, **options)(function)

@@ -43,9 +43,11 @@ class Terms:
         stock_powers = self.powers * market.is_stock
         return stock_powers.sum(axis=1) - 1, convexity - stock_powers @ market.yields
 
-    def forwards(self, market: Market, times: Floats) -> Floats:
+    def forwards(
+        self, market: Market, times: Floats, growth: tuple[Floats, Floats] | None = None
+    ) -> Floats:
         """Today's value of each term received at each time: one row per time."""
-        per_rate, constant = self.growth(market)
+        per_rate, constant = growth or self.growth(market)
         exponent = market.rate.integral(times)[:, None] * per_rate + times[:, None] * constant
         return self.amounts * np.exp(exponent)
 

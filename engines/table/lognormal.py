@@ -9,7 +9,7 @@ from engines.core.curve import Curve
 from engines.core.job import Job, Method, OptionJob
 from engines.core.market import Asset, Market
 from engines.core.option import Exercise, Option
-from engines.core.payoffs import Digital, LogSum, Payoff, Rainbow, WeightedSum
+from engines.core.payoffs import Digital, Payoff, Rainbow, WeightedSum
 from engines.lognormal import price_auto
 from engines.table.row import Row
 
@@ -57,8 +57,8 @@ def _samples() -> list[Job[Any]]:
     return [
         sample(WeightedSum(1, 0.1, (1.0, -1.0)), 2),
         sample(WeightedSum(1, 1.0, (1 / 6,) * 6), 6),
-        sample(LogSum(1, 0.0, (1.0, 1.0)), 2),
-        sample(Rainbow(1, 1.0, on_max=True), 2),
+        sample(Rainbow(1, 1.0, on_max=True), 2, "american"),
+        sample(Digital((1.0, 1.0), (1, 1)), 2, "bermudan"),
     ]
 
 

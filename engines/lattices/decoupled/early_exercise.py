@@ -1,0 +1,122 @@
+"""American and Bermudan options on sums, averages and rainbows."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from engines.core.arrays import Floats
+from engines.core.bumping import Bumps, bumped_greeks
+from engines.core.exposure import greeks_from
+from engines.core.job import OptionJob
+from engines.core.payoffs import Digital
+from engines.core.terms import Terms, ratio_loadings, terms_of
+from engines.core.valuation import Greeks, Valuation
+from engines.lattices.decoupled.lattice import Lattice, Run, has_ridges, lattice_for
+from engines.lattices.decoupled.refinement import Refined, extrapolate, refine
+from engines.lattices.decoupled.sensitivities import directions_of, exposures, from_nodes
+
+_NOTES_SHARE = 0.25  # of the memory limit, for one level's exercise decisions
+
+
+def price_early_exercise(job: OptionJob, terms: Terms) -> Valuation:
+    option, market = job.contract, job.market
+    lattice = _lattice(job, terms, _loadings(job, terms))
+    refined, runs = _refine(job, lattice)
+    can_exercise_today = option.exercise == "american" or option.exercise_times[0] == 0
+    intrinsic = float(option.payoff(market.spots)) if can_exercise_today else 0.0
+    if not job.greeks:
+        return refined.valuation(intrinsic, Greeks())
+    if lattice.ridge is not None:
+        return refined.valuation(intrinsic, _ridge_greeks(job, lattice, runs, intrinsic))
+
+    def solve(loadings: Floats) -> tuple[Lattice, Sequence[Run]]:
+        # Only a Greek is read from this lattice, so its price may be rougher.
+        rough = replace(job, method=replace(job.method, tolerance=_rough_tolerance(job)))
+        other = _lattice(rough, terms, loadings, follow_ridge=False)
+        return other, _refine(rough, other)[1]
+
+    today, lifetime, alive = exposures(lattice, runs, _orders(lattice), solve)
+    return refined.valuation(intrinsic, greeks_from(market, today, lifetime, alive))
+
+
+def waiting_never_loses(job: OptionJob, terms: Terms) -> bool:
+    """A convex payoff whose every term is worth most at expiry is never exercised early."""
+    option = job.contract
+    if terms.rivals > 1 and terms.pick < 0:
+        return False
+    pillars = (time for time in job.market.rate.times if time < option.expiry)
+    times = option.exercise_times or (0.0, *pillars, option.expiry)
+    forwards = terms.forwards(job.market, np.array(times, dtype=float))
+    return bool((forwards <= forwards[-1]).all())
+
+
+def _loadings(job: OptionJob, terms: Terms) -> Floats:
+    return ratio_loadings(terms.covariance(job.market) * job.contract.expiry)
+
+
+def _lattice(job: OptionJob, terms: Terms, loadings: Floats, follow_ridge: bool = True) -> Lattice:
+    accuracy = job.tolerance / job.contract.scale(job.market)
+    return lattice_for(terms, job.market, job.contract, loadings, accuracy, follow_ridge)
+
+
+def _orders(lattice: Lattice) -> tuple[float, ...]:
+    """A Bermudan has no error from time steps, and what the spacing leaves is not regular."""
+    if lattice.shape.dates is not None:
+        return ()
+    return (0.5,) if lattice.ridge is None and has_ridges(lattice) else (1.0,)
+
+
+def _refine(job: OptionJob, lattice: Lattice) -> tuple[Refined, Sequence[Run]]:
+    """The price, and the two finest runs whose exercise decisions fit in memory."""
+    runs: deque[Run] = deque(maxlen=2)
+
+    def price_at(steps: int) -> float:
+        fits = len(runs) < 2 or lattice.level(steps).notes <= _NOTES_SHARE * job.limit.memory
+        run = lattice.run(steps, remember=fits and bool(job.greeks))
+        if fits:
+            runs.append(run)
+        return run.price
+
+    refined = refine(
+        price_at,
+        lambda steps: lattice.level(steps).cost,
+        lattice.shape,
+        _orders(lattice),
+        job.tolerance,
+        job.limit,
+    )
+    return refined, list(runs)
+
+
+def _rough_tolerance(job: OptionJob) -> float:
+    default = replace(job, method=replace(job.method, tolerance=None)).tolerance
+    return max(job.tolerance, default)
+
+
+def _ridge_greeks(
+    job: OptionJob, lattice: Lattice, runs: Sequence[Run], intrinsic: float
+) -> Greeks:
+    """Moving an input moves the ridge, and the grid must follow: so these Greeks re-price."""
+    # The bumped runs are many, so each gets a small share of the limit.
+    steps = [run.level.steps for run in runs]
+    while lattice.level(steps[-1]).cost.work > job.limit.work / 100:
+        steps = [level // 2 for level in steps]
+
+    def reprice(moved: OptionJob) -> float:
+        assert not isinstance(moved.contract.payoff, Digital)
+        terms = terms_of(moved.contract.payoff, moved.market.spots)
+        other = _lattice(moved, terms, _loadings(moved, terms))
+        return extrapolate(steps, [other.run(level, False).price for level in steps], (1.0,))
+
+    known, directions = Greeks(), directions_of(lattice)
+    if not directions.weak.size:
+        today = from_nodes(lattice, directions, runs)
+        alive = runs[-1].price > intrinsic + 1e-4 * job.tolerance
+        local = greeks_from(job.market, today, today, alive)
+        known = Greeks(delta=local.delta, gamma=local.gamma, theta=local.theta)
+    width = directions.width
+    annual = width / job.contract.expiry**0.5
+    bumps = Bumps(0.1 * width, 0.03 * annual, 0.01 * width / job.contract.expiry, 0.01, 0.02)
+    return bumped_greeks(job, reprice, reprice(job), bumps, known)

@@ -1,0 +1,174 @@
+"""A payoff's terms set on the lattice, and one run of it at a given number of steps."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+
+from engines.core.arrays import Floats, Ints
+from engines.core.market import Market
+from engines.core.option import Option
+from engines.core.terms import Terms, balanced
+from engines.lattices.decoupled.payout import Masks
+from engines.lattices.decoupled.plan import Level, Shape, level_of, shape_for
+from engines.lattices.decoupled.root import AT_CENTRE, root_beside
+from engines.lattices.decoupled.rotation import oblique
+from engines.lattices.decoupled.sweeps import Claim, sweep_back, sweep_forward
+
+_MOST_TILT = 6.0  # standard deviations by which the measure may be moved to hold a ridge still
+_FAR = 7.0  # standard deviations beyond which a ridge is never met
+
+
+@dataclass(frozen=True, eq=False)
+class Paid:
+    """Per term: the value of what it pays, and the derivatives of the price in its inputs.
+
+    `timed` is the derivative in the term's growth over the life, and `moved` in its loadings.
+    """
+
+    value: Floats
+    timed: Floats
+    moved: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """Today's value with its gradient and Hessian in z."""
+
+    level: Level
+    price: float
+    gradient: Floats
+    hessian: Floats
+    _sweep: tuple[Claim, Masks, Ints]
+
+    def paid(self) -> Paid:
+        """Send probability forward from the root to where the option is exercised.
+
+        The exercise rule is optimal, so to first order it does not move with the inputs. Every
+        first derivative of the price is therefore a sum over these payments. That does not hold
+        for a grid that follows a ridge, where two terms tie.
+        """
+        plan, loadings = self.level.plan, self._sweep[0].loadings
+        paid = sweep_forward(plan, *self._sweep)
+        total, timed = paid.sum(axis=0), plan.times @ paid[:, :, 0]
+        return Paid(total[:, 0], timed, total[:, 1:] - loadings * timed[:, None])
+
+
+@dataclass(frozen=True, eq=False)
+class Lattice:
+    """`ridge` is the z, on the last axis, of a kink that the grid keeps on its nodes."""
+
+    terms: Terms
+    market: Market
+    option: Option
+    loadings: Floats
+    shape: Shape
+    ridge: float | None
+
+    @cached_property
+    def _growth(self) -> tuple[Floats, Floats]:
+        return self.terms.growth(self.market)
+
+    def level(self, steps: int) -> Level:
+        return level_of(self.shape, steps)
+
+    def run(self, steps: int, remember: bool) -> Run:
+        """With `remember`, the exercise decisions are kept so that `paid` can be called."""
+        level = self.level(steps)
+        plan, root = level.plan, AT_CENTRE
+        years = plan.times * self.option.expiry
+        forwards = self.terms.forwards(self.market, years, self._growth)
+        if self.ridge is not None:
+            # The grid's centre moves to the nearest node that is in line with the ridge.
+            coarse, fine = float(plan.spacings[0]), float(plan.spacings[-1])
+            start = round(self.ridge / coarse) * coarse - self.ridge
+            root = root_beside(start / fine, round((self.ridge + start) / fine))
+            forwards *= np.exp(-start * self.loadings[:, -1])
+        claim = Claim(forwards, self.loadings, self.terms.rivals, float(self.terms.pick))
+        taken = np.empty(level.notes if remember else 0, dtype=np.uint8)
+        price, gradient, hessian, marks = sweep_back(plan, claim, root, taken)
+        return Run(level, price, gradient, hessian, (claim, taken, marks))
+
+    def with_terms_scaled(self, factors: Floats) -> "Lattice":
+        """The same grid under other prices."""
+        return replace(self, terms=replace(self.terms, amounts=self.terms.amounts * factors))
+
+
+def lattice_for(
+    terms: Terms,
+    market: Market,
+    option: Option,
+    loadings: Floats,
+    accuracy: float,
+    follow_ridge: bool,
+) -> Lattice:
+    """`loadings` are the terms' over the life; `accuracy` is the tolerance over the scale."""
+    if loadings.shape[1] == 0:
+        loadings = np.zeros((len(loadings), 1))
+    aligned = _along_the_ridge(terms, market, option, loadings) if follow_ridge else None
+    if aligned is None:
+        loadings, ridge = oblique(loadings, kink_normals(terms)), None
+    else:
+        loadings, ridge = aligned, _ridge_position(terms, aligned)
+    shape = shape_for(option, loadings, accuracy, off_centre=ridge is not None)
+    return Lattice(terms, market, option, np.ascontiguousarray(loadings), shape, ridge)
+
+
+def kink_normals(terms: Terms) -> Floats:
+    """For each kink of the payoff, the combination of the terms' logs that crosses it."""
+    amounts = terms.amounts
+    if terms.rivals == 1 and amounts.min() < 0 < amounts.max():
+        return balanced(amounts)[None]
+    differences = [first - second for first, second in combinations(np.eye(len(amounts)), 2)]
+    return np.array(differences).reshape(-1, len(amounts))
+
+
+def has_ridges(lattice: Lattice) -> bool:
+    """Whether two rivals can meet in an option that is exercised where they do."""
+    terms, rivals = lattice.terms, lattice.terms.rivals
+    if not _is_ridged(terms, lattice.option):
+        return False
+    ends = np.log(abs(terms.forwards(lattice.market, np.array([0.0, lattice.option.expiry]))))
+    for first, second in combinations(range(rivals), 2):
+        width = np.linalg.norm(lattice.loadings[first] - lattice.loadings[second])
+        today, at_expiry = ends[:, first] - ends[:, second]
+        gap = 0.0 if today * at_expiry < 0 else min(abs(today), abs(at_expiry))
+        if gap < _FAR * width:
+            return True
+    return False
+
+
+def _is_ridged(terms: Terms, option: Option) -> bool:
+    """An American call on the worst, or put on the best, is exercised just where two assets meet.
+
+    Such a ridge acts as a barrier: off the nodes, it costs an error of order sqrt(dt).
+    """
+    return option.exercise == "american" and terms.rivals > 1 and terms.pick < 0
+
+
+def _along_the_ridge(
+    terms: Terms, market: Market, option: Option, loadings: Floats
+) -> Floats | None:
+    """Loadings under which the one ridge stands still across the last axis, if there are any."""
+    if not _is_ridged(terms, option) or terms.rivals > 2:
+        return None
+    normal = loadings[0] - loadings[1]
+    width = float(np.linalg.norm(normal))
+    per_rate, constant = terms.growth(market)
+    if width == 0 or (per_rate[0] != per_rate[1] and not market.rate.is_flat):
+        return None
+    growth = (per_rate * market.rate.forward(0.0) + constant) * option.expiry
+    drifts = growth - (loadings**2).sum(axis=1) / 2
+    # Any vector may be taken from all the loadings: that only changes the unit of account.
+    tilt = (drifts[1] - drifts[0]) / width
+    turned = loadings @ np.linalg.svd(normal[None])[2][::-1].T
+    turned[:, -1] *= math.copysign(1.0, turned[0, -1] - turned[1, -1])
+    turned[:, -1] -= tilt
+    is_near = abs(_ridge_position(terms, turned)) < _FAR + abs(tilt)
+    return turned if is_near and abs(tilt) <= _MOST_TILT else None
+
+
+def _ridge_position(terms: Terms, loadings: Floats) -> float:
+    return math.log(terms.amounts[1] / terms.amounts[0]) / float(loadings[0, -1] - loadings[1, -1])
