@@ -1,5 +1,6 @@
 """Find the requests in a file: one request, a JSON book, or JSON Lines."""
 
+import json
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +9,10 @@ from app.decoding import decode_text, parse_json
 from app.problems import ProblemError
 
 _LINE_END = re.compile(r"\r\n|\r|\n")
+_LIST_START = re.compile(r'\s*(?P<wrapper>\{\s*"requests"\s*:\s*)?\[\s*')
+_LIST_END = re.compile(r"\s*\]")
+_COMMA = re.compile(r"\s*,\s*")
+_LENIENT = json.JSONDecoder()
 _LINES_SUFFIXES = (".jsonl", ".ndjson")
 
 
@@ -33,17 +38,19 @@ def read_book(content: bytes, name: str) -> Book:
     filled = {number: line for number, line in enumerate(lines, 1) if line.strip()}
     if not filled:
         raise ProblemError(400, "invalid_json", "the file is empty")
+    text = "\n".join(lines)
+    if (items := _listed_items(text)) is not None:
+        return Book([_entry(f"item {number}", item) for number, item in enumerate(items, 1)])
+    if _looks_like_lines(list(filled.values()), name):
+        return Book([_entry(f"line {number}", line) for number, line in filled.items()])
     try:
-        document = parse_json("\n".join(lines))
+        document = parse_json(text)
     except ProblemError as error:
-        if not _looks_like_lines(list(filled.values()), name):
-            raise _reworded(error, "the file") from None
-    else:
-        if isinstance(document, list) or (isinstance(document, dict) and "requests" in document):
-            return _listed(document)
-        if len(filled) > 1 or not name.lower().endswith(_LINES_SUFFIXES):
-            return Book([Entry("request", document)], is_single=True)
-    return Book([_line_entry(number, line) for number, line in filled.items()])
+        raise _reworded(error, "the file") from None
+    if isinstance(document, dict) and "requests" in document:
+        detail = 'a book is {"requests": [...]}, with a list and no other field'
+        raise ProblemError(422, "invalid_request", detail)
+    return Book([Entry("request", document)], is_single=True)
 
 
 def _decoded(content: bytes) -> str:
@@ -58,25 +65,36 @@ def _decoded(content: bytes) -> str:
 
 
 def _looks_like_lines(lines: list[str], name: str) -> bool:
+    """Whether the name says so, or at least half of several lines are whole objects."""
     if name.lower().endswith(_LINES_SUFFIXES):
         return True
-    objects = sum(line.startswith("{") and line.rstrip().endswith("}") for line in lines)
-    return 2 * objects >= len(lines) > 1 and not lines[0].lstrip().startswith("[")
+    objects = sum(line.lstrip().startswith("{") and line.rstrip().endswith("}") for line in lines)
+    opens_a_list = lines[0].lstrip().startswith("[") or lines[0].rstrip().endswith("[")
+    return 2 * objects >= len(lines) > 1 and not opens_a_list
 
 
-def _listed(document: list[Any] | dict[str, Any]) -> Book:
-    requests = document if isinstance(document, list) else document.pop("requests")
-    if not isinstance(requests, list):
-        raise ProblemError(422, "invalid_request", "requests: Input should be a list")
-    if isinstance(document, dict) and document:
-        raise ProblemError(422, "invalid_request", f"{next(iter(document))}: Unknown field")
-    return Book([Entry(f"item {number}", item) for number, item in enumerate(requests, 1)])
-
-
-def _line_entry(number: int, line: str) -> Entry:
-    place = f"line {number}"
+def _listed_items(text: str) -> list[str] | None:
+    """Each item's own text if this is a JSON book, so that a NaN in one loses no other."""
+    if not (opening := _LIST_START.match(text)):
+        return None
+    items, position, closing = [], opening.end(), "]}" if opening["wrapper"] else "]"
     try:
-        return Entry(place, parse_json(line))
+        while not _LIST_END.match(text, position):
+            if items:
+                if not (comma := _COMMA.match(text, position)):
+                    return None
+                position = comma.end()
+            end = _LENIENT.raw_decode(text, position)[1]
+            items.append(text[position:end])
+            position = end
+    except (ValueError, RecursionError):
+        return None
+    return items if "".join(text[position:].split()) == closing else None
+
+
+def _entry(place: str, text: str) -> Entry:
+    try:
+        return Entry(place, parse_json(text))
     except ProblemError as error:
         return Entry(place, fault=_reworded(error, place))
 

@@ -21,9 +21,9 @@ def price_here(documents: dict[int, Any]) -> Iterator[Outcome]:
     """Within the work and memory limits that the environment would give a server."""
     # These load numba, which pricing on a server can do without.
     from app.pricing import price_in_process
-    from app.settings import Settings
+    from app.settings import read_settings
 
-    limit = Settings().limit
+    limit = read_settings().limit
     for index, document in documents.items():
         try:
             answer = price_in_process(parse_request(document), limit)

@@ -1,0 +1,100 @@
+"""The project as pip installs it, run far from the checkout."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+import venv
+from pathlib import Path
+
+import httpx
+import pytest
+from playwright.sync_api import expect
+
+from engines.core.jit import PackageLocator, cache_folder
+from tests.servers import STARTUP_SECONDS, Server, free_port, wait_for
+from tests.tools.command import EXAMPLES, ROOT, environment, run_price
+
+
+def run(*command, cwd=None):
+    done = subprocess.run(command, cwd=cwd, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout.strip()
+
+
+@pytest.fixture
+def source(tmp_path):
+    """A copy of the working tree, so that changes count before they are committed."""
+    copy = tmp_path / "source"
+    for package in ("app", "engines", "schemas"):
+        shutil.copytree(
+            ROOT / package, copy / package, ignore=shutil.ignore_patterns("__pycache__")
+        )
+    for file in filter(Path.is_file, ROOT.iterdir()):
+        if file.name != ".git":
+            shutil.copy(file, copy)
+    return copy
+
+
+def wheel(source):
+    run(sys.executable, "-m", "pip", "wheel", "--no-deps", ".", cwd=source)
+    [built] = source.glob("*.whl")
+    return built
+
+
+def git_url(source):
+    if shutil.which("git") is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("git is not on PATH")
+    settings = ("user.name=test", "user.email=test@localhost", "commit.gpgsign=false")
+    git = ["git", *(word for setting in settings for word in ("-c", setting))]
+    for action in (["init"], ["add", "."], ["commit", "--message", "Copy"]):
+        run(*git, *action, cwd=source)
+    return f"git+{source.as_uri()}"
+
+
+def lend_kernels(packages, cache):
+    """Kernels are cached by folder; a copy spares the installed code a first compilation."""
+    subpath = PackageLocator.get_suitable_cache_subpath
+    for marker in (ROOT / "engines").rglob("__init__.py"):
+        if (compiled := cache_folder() / subpath(str(marker))).exists():
+            shutil.copytree(compiled, cache / subpath(str(packages / marker.relative_to(ROOT))))
+
+
+@pytest.mark.parametrize("package", [wheel, git_url])
+def test_an_installed_copy_serves_the_workbench_and_prices(package, source, tmp_path, server, page):
+    venv.create(tmp_path / "venv", symlinks=True)
+    python, command = (tmp_path / "venv/bin" / name for name in ("python", "lattice-pricer"))
+    run(sys.executable, "-m", "pip", "--python", python, "install", "--no-deps", package(source))
+    shutil.rmtree(source)
+    # The dependencies are borrowed. The checkout is not: a borrowed folder's .pth files lie idle.
+    packages = Path(run(python, "-c", "import site; print(site.getsitepackages()[0])"))
+    (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
+    imported = run(python, "-c", "import app; print(app.__file__)", cwd=tmp_path)
+    assert Path(imported).is_relative_to(packages)
+    lend_kernels(packages, tmp_path / "kernels")
+    settings = {"NUMBA_CACHE_DIR": str(tmp_path / "kernels"), "PRICER_WORKERS": "1"}
+
+    request = EXAMPLES / "spread.json"
+    expected = server.client.post("/v1/price/spread", json=json.loads(request.read_text())).json()
+    status, out, err = run_price(request, "--json", command=command, cwd=tmp_path, **settings)
+    assert (status, err) == (0, "")
+    assert json.loads(out)["price"] == pytest.approx(expected["price"], abs=1e-9)
+
+    port, log_file = free_port(), tmp_path / "server.log"
+    url, serve = f"http://127.0.0.1:{port}", [command, "serve", "--port", str(port)]
+    with (
+        log_file.open("wb") as log,
+        httpx.Client(base_url=url, trust_env=False) as client,
+        subprocess.Popen(serve, cwd=tmp_path, env=environment(**settings), stderr=log) as process,
+    ):
+        try:
+            installed = Server(process, client, url, log_file)
+            wait_for(lambda: installed.answers("/ready"), STARTUP_SECONDS)
+            page.goto(url)
+            expect(page.locator("#price")).to_have_text(f"{expected['price']:.4f}")
+            assert page.evaluate("typeof Plotly.newPlot") == "function"
+            page.goto("about:blank")
+        finally:
+            process.terminate()
