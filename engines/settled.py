@@ -21,4 +21,5 @@ def settled(job: OptionJob, price_vanilla: Callable[[OptionJob], Valuation]) -> 
 
 def paid_today(job: OptionJob) -> Valuation:
     """The payoff at today's spots, with its Greeks."""
-    return price_european(replace(job, contract=Option(job.contract.payoff, 0.0)))
+    expired = replace(job, contract=Option(job.contract.payoff, 0.0))
+    return replace(price_european(expired), error_estimate=0.0, converged=True)

@@ -1,12 +1,12 @@
 """Plain Monte Carlo (Boyle 1977) with a seed, and its standard error."""
 
 import math
-from dataclasses import fields, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from engines.approximations.paths import (
+    barrier_of,
     discounted_payoffs,
     draws_per_path,
     final_prices,
@@ -16,6 +16,7 @@ from engines.core.arrays import Floats
 from engines.core.bumping import Bumps, bumped_greeks
 from engines.core.exposure import Exposure, greeks_from
 from engines.core.job import Cost, OptionJob
+from engines.core.mixing import mix_greeks
 from engines.core.payoffs import Digital, Geometric, LogSum, WeightedSum
 from engines.core.valuation import Greeks, Notice, Valuation
 from engines.settled import settled
@@ -50,7 +51,7 @@ def monte_carlo(job: OptionJob) -> Valuation:
         price,
         {**method, "standard_error": error},
         STANDARD_ERRORS * error,
-        greeks=_average(greeks, counts),
+        greeks=mix_greeks((count / paths for count in counts), greeks),
         warnings=_thin_sample(job, price, error),
     )
 
@@ -89,6 +90,8 @@ def _greeks(job: OptionJob, normals: Floats, price: float) -> Greeks:
     vol = max(float(job.market.vols.mean()), 1e-3)
     spot = min(width * vol * math.sqrt(expiry), 0.1)
     rate = spot / expiry / 2
+    if barrier := barrier_of(job):  # a bump must not cross it
+        spot = min(spot, abs(barrier.level / job.market.assets[0].spot - 1) / 2)
     bumps = Bumps(spot, width * vol / 2, rate, width / 2, width / 2)
 
     def reprice(moved: OptionJob) -> float:
@@ -116,15 +119,6 @@ def _pathwise(job: OptionJob, prices: Floats, width: float, price: float) -> Exp
         curvature += np.outer(slope, weights)
     scale = float(job.market.rate.discount(expiry)) / len(prices)
     return Exposure(price, slope * scale, curvature * scale)
-
-
-def _average(batches: list[Greeks], counts: list[int]) -> Greeks:
-    averages: dict[str, Any] = {
-        name: np.average([getattr(batch, name) for batch in batches], axis=0, weights=counts)
-        for name in (field.name for field in fields(Greeks))
-        if getattr(batches[0], name) is not None
-    }
-    return Greeks(**{name: mean if mean.ndim else float(mean) for name, mean in averages.items()})
 
 
 def _thin_sample(job: OptionJob, price: float, error: float) -> tuple[Notice, ...]:

@@ -40,7 +40,7 @@ def discounted_payoffs(job: OptionJob, normals: Floats) -> Floats:
 def _along_paths(job: OptionJob, normals: Floats) -> Floats:
     """One asset, from date to date. Each path carries its chance of having missed the barrier."""
     option, market, dividends = job.contract, job.market, _dividends(job)
-    barrier, payoff, vol = _barrier(job), option.payoff, market.assets[0].vol
+    barrier, payoff, vol = barrier_of(job), option.payoff, market.assets[0].vol
     pays_asset_at_hit = option.exercise == "american" and getattr(payoff, "pays_asset", False)
     prices, start = np.full(len(normals), market.assets[0].spot), 0.0
     alive, rebates = np.ones(len(normals)), np.zeros(len(normals))
@@ -103,7 +103,7 @@ def _distance(barrier: Barrier, prices: Floats) -> Floats:
     return distance if barrier.is_down else -distance
 
 
-def _barrier(job: OptionJob) -> Barrier | None:
+def barrier_of(job: OptionJob) -> Barrier | None:
     """A one-touch is a knock-out whose rebate is all that it pays."""
     payoff = job.contract.payoff
     if job.contract.exercise != "american" or not isinstance(payoff, Digital):

@@ -69,7 +69,7 @@ def test_the_catalogue_is_the_table(client):
     catalogue = client.get("/v1/methods").json()
     entries = catalogue["methods"]
     assert sorted(entry["name"] for entry in entries) == sorted(row.name for row in TABLE)
-    (kirk,) = (entry for entry in entries if entry["name"] == "kirk")
+    (kirk,) = (e for e in entries if e["name"] == "kirk" and "lognormal" in e["models"])
     assert (kirk["exercises"], kirk["min_assets"], kirk["max_assets"]) == (["european"], 2, 2)
     assert catalogue["limits"]["max_work"] == 2e10
 

@@ -8,7 +8,8 @@ import numpy as np
 from engines.core.errors import Refusal
 from engines.core.exposure import greeks_from
 from engines.core.job import Cost, Method, OptionJob
-from engines.core.payoffs import LogSum
+from engines.core.option import Option
+from engines.core.payoffs import Digital, LogSum
 from engines.core.valuation import Greeks, Notice, Valuation
 from engines.lattices.textbook.dates import moved_dates
 from engines.lattices.textbook.lattice import Lattice
@@ -116,11 +117,17 @@ def _coarseness(layout: Layout) -> list[Notice]:
     if missed.max() > _COARSE and not isinstance(problem.option.payoff, LogSum):
         message = f"the steps are so long that the tree misses a forward by {missed.max():.1%}"
         notices.append(Notice("coarse_tree", f"{message}; use more steps, or method auto"))
-    barrier = problem.option.barrier
-    if barrier and abs(np.log(barrier.level / problem.spots[0])) < tree.spacing[0, 0]:
+    level = _watched_level(problem.option)
+    if level and abs(np.log(level / problem.spots[0])) < tree.spacing[0, 0]:
         message = "the barrier is less than one node from the spot, and the tree cannot place it"
         notices.append(Notice("barrier_near_spot", f"{message}; use method adaptive_mesh or auto"))
     return notices
+
+
+def _watched_level(option: Option) -> float | None:
+    if isinstance(option.payoff, Digital) and option.exercise == "american":
+        return option.payoff.strikes[0]
+    return option.barrier.level if option.barrier else None
 
 
 def _greeks_of_auto(job: OptionJob) -> Greeks:

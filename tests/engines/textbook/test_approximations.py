@@ -122,6 +122,11 @@ def test_monte_carlo_is_within_its_error_estimate(job):
     assert misses(found, true)["gamma"] < 0.15
 
 
+def test_monte_carlo_delta_a_hair_from_the_barrier():
+    job = make(WeightedSum(-1, 100.0), [(100, 0.3)], barrier=Barrier(100.1, False, True))
+    assert misses(value(job, "monte_carlo"), value(job))["delta"] < 0.02
+
+
 def test_the_standard_error_is_the_scatter_over_seeds():
     job = replace(spread(5.0), greeks=frozenset())
     runs = [value(job, "monte_carlo", paths=2000, seed=seed) for seed in range(300)]

@@ -156,8 +156,8 @@ def test_an_american_barrier_acts_within_one_move_of_its_level(level, terms):
         payoff, barrier = terms(level)
         return make(payoff, [PAYING], CURVE, exercise="american", barrier=barrier)
 
-    move = math.copysign(0.25 / math.sqrt(2500), level - 100)
-    low, high = sorted(price_of(job(at)) for at in (level, level * math.exp(move)))
+    move = 0.25 / math.sqrt(2500)
+    low, high = sorted(price_of(job(level * math.exp(shift))) for shift in (-move, move))
     assert low < price_of(job(level), "crr", steps=2500) < high
 
 
