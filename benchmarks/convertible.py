@@ -66,7 +66,7 @@ def _call_days(bond: Bond) -> list[ql.Date]:
     return [_day(months) for months in range(first, last, 6)]
 
 
-def our_pricer(bond: Bond) -> Callable[[], float]:
+def our_pricer(bond: Bond, tolerance: float = TOLERANCE) -> Callable[[], float]:
     days = [day.ISO() for day in _call_days(bond)]
     maturity = _day(12 * bond.years).ISO()
     windows = [(days[0], maturity)] if days and bond.calls_daily else [(day, day) for day in days]
@@ -88,7 +88,7 @@ def our_pricer(bond: Bond) -> Callable[[], float]:
             "credit": {"spread": bond.spread},
         },
         "model": {"name": "tsiveriotis_fernandes"},
-        "method": {"name": "auto", "tolerance": TOLERANCE},
+        "method": {"name": "auto", "tolerance": tolerance},
         "greeks": False,
     }
     job = resolve(ConvertibleRequest.model_validate(request)).job
@@ -163,23 +163,25 @@ def peer_costs(bond: Bond) -> tuple[tuple[float, str], float]:
 def run() -> str:
     ql.Settings.instance().evaluationDate = TODAY
     lines = [
-        "| Bond | Ours (ms) | QuantLib's tree, steps | QuantLib (ms) | Ratio | Ratio, extrapolated |",
-        "|---|--:|---|--:|--:|--:|",
+        "| Bond | Ours (ms) | Our error | QuantLib's tree | QuantLib (ms) | Ratio | Extrapolated |",
+        "|---|--:|--:|---|--:|--:|--:|",
     ]
     ratios = []
     for bond in BONDS:
         ours = statistics.median(_timed(pricer)[1] for pricer in [our_pricer(bond)] * 51)
+        error = abs(our_pricer(bond)() - our_pricer(bond, TOLERANCE / 20)())
         (plain, size), extrapolated = peer_costs(bond)
         ratios.append((plain / ours, extrapolated / ours))
         lines.append(
-            f"| {bond.name} | {ours * 1e3:.2f} | {size} | {plain * 1e3:.1f} "
+            f"| {bond.name} | {ours * 1e3:.2f} | {error:.0e} | {size} | {plain * 1e3:.1f} "
             f"| {plain / ours:.0f}x | {extrapolated / ours:.0f}x |"
         )
     for name, summary in (("median", np.median(ratios, axis=0)), ("worst", np.min(ratios, axis=0))):
-        lines.append(f"| **{name}** | | | | **{summary[0]:.0f}x** | **{summary[1]:.0f}x** |")
+        lines.append(f"| **{name}** | | | | | **{summary[0]:.0f}x** | **{summary[1]:.0f}x** |")
     method = (
         "Ours is `auto` under Tsiveriotis-Fernandes at tolerance 1e-2, in process and without "
-        "Greeks. QuantLib's credit model differs, so it is held to its own limit: the mean of its "
+        "Greeks; its error is against a tolerance of 5e-4. "
+        "QuantLib's credit model differs, so it is held to its own limit: the mean of its "
         f"prices at {STEPS[-2]} and {STEPS[-1]} steps. It gets the cheaper of the "
         "Cox-Ross-Rubinstein and Leisen-Reimer trees, at the fewest steps from which every finer "
         "tree stays within 1e-2 of that limit. Where that takes one of the last two sizes it may "

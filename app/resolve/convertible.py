@@ -18,16 +18,13 @@ from engines.convertibles.contract import (
 from engines.convertibles.models import OneFactor, TwoFactor
 from engines.core.errors import Location, Refusal
 from engines.core.job import Model
-from engines.core.market import Market
 from schemas.convertible import CallTerms, ConvertibleContract, PutTerms
 from schemas.requests import ConvertibleRequest
 
 _MODELS = {model.name: model for model in get_args(OneFactor | TwoFactor)}
 
 
-def resolve_convertible(
-    request: ConvertibleRequest, market: Market | None = None
-) -> tuple[Convertible, Model]:
+def resolve_convertible(request: ConvertibleRequest) -> tuple[Convertible, Model]:
     parameters = request.model.model_dump(exclude={"name"})
     bond = _TermSheet(request.contract, request.market.valuation_date).bond()
     return bond, _MODELS[request.model.name](**parameters)

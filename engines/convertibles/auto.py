@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
@@ -21,8 +22,8 @@ _FIRST_LEVEL = 2
 # What rounding and the grid's finite reach may leave, as a share of the price.
 _NOISE = 1e-9
 # Greeks have settled when a level moves them by less than this share of their size or floor.
-_SETTLED, _SETTLED_GAMMA = 0.005, 0.02
-# Greeks are not refined beyond this much work, unless the price itself took more.
+_SETTLED, _SETTLED_GAMMA = 0.003, 0.015
+# Greeks are not refined beyond this much work.
 _GREEK_WORK = 1.5e9
 
 
@@ -33,8 +34,11 @@ def price_auto(job: ConvertibleJob) -> Valuation:
         message = "even the coarsest grid for this many dates and triggers is over the work limit"
         raise Refusal("too_much_work", message, ("contract",))
     level, tolerance = _FIRST_LEVEL, job.tolerance
+    # The cash part jumps wherever a right is used, which makes convergence less regular.
+    caution = 2.0 if grid.model.spares_equity else 1.0
     while True:
-        price, error = _extrapolate([quote(k).price for k in range(level + 1)])
+        prices = [quote(k).price for k in (level - 2, level - 1, level)]
+        price, error = _extrapolate(prices, tolerance, caution)
         is_done = error <= max(tolerance, 2 * _NOISE * price) or not math.isfinite(error)
         if is_done or not _affords(job.limit, grid.cost(level + 1), 1):
             break
@@ -56,35 +60,43 @@ def _affords(limit: Cost, cost: Cost, prices: int) -> bool:
     return Cost(cost.work * prices * 8 / 3, cost.memory).fits(limit)
 
 
+def _affords_greeks(job: ConvertibleJob, cost: Cost) -> bool:
+    prices = 1 + repricings(job)
+    return cost.work * prices <= _GREEK_WORK and _affords(job.limit, cost, prices)
+
+
 def _richardson(coarse: Any, fine: Any) -> Any:
     return fine + (fine - coarse) / 3
 
 
-def _extrapolate(prices: list[float]) -> tuple[float, float]:
-    """The best price, and a bound on its error."""
-    coarse, middle, fine = prices[-3:]
+def _extrapolate(prices: list[float], tolerance: float, caution: float) -> tuple[float, float]:
+    """The best price from three levels, and a bound on its error."""
+    coarse, middle, fine = prices
     best, before = _richardson(middle, fine), _richardson(coarse, middle)
-    error = max(1.5 * abs(best - before), abs(fine - middle) / 3, abs(middle - coarse) / 12)
-    return best, error + _NOISE * abs(best)
+    first_move, last_move = abs(middle - coarse), abs(fine - middle)
+    error = caution * max(1.5 * abs(best - before), last_move / 4, first_move / 16)
+    # Levels can agree by luck, so an error far below the tolerance is claimed only if all three do.
+    return best, max(error, min(tolerance / 3, first_move + last_move)) + _NOISE * abs(best)
 
 
 def _refined_greeks(
-    grid: Grid, quote: Callable[[int], Quote], price_level: int
+    grid: Grid, quote: Callable[[int], Quote], level: int
 ) -> tuple[Greeks, tuple[Notice, ...]]:
+    """From the price's level on, each Greek is refined until it has settled."""
     job = grid.job
-    prices = 1 + repricings(job)
-    level = price_level
-    while not _affords(job.limit, grid.cost(level), prices):
+    while level > _FIRST_LEVEL and not _affords_greeks(job, grid.cost(level)):
         level -= 1
-    coarse, fine = (_greeks_at(grid, k, quote(k)) for k in (level - 1, level))
-    while unsettled := _unsettled(job, coarse, fine):
-        cost = grid.cost(level + 1)
-        if cost.work * prices > _GREEK_WORK or not _affords(job.limit, cost, prices):
+    best: dict[str, Any] = {}
+    coarse = _greeks_at(job, grid, level - 1, quote(level - 1))
+    while True:
+        fine = _greeks_at(job, grid, level, quote(level))
+        best |= {name: _richardson(coarse[name], value) for name, value in fine.items()}
+        unsettled = _unsettled(job, quote(level).price, coarse, fine)
+        job = replace(job, greeks=frozenset(name.split(".")[0] for name in unsettled))
+        level, coarse = level + 1, fine
+        if not unsettled or not _affords_greeks(job, grid.cost(level)):
             break
-        level += 1
-        coarse, fine = fine, _greeks_at(grid, level, quote(level))
-    best = {name: _richardson(coarse[name], value) for name, value in fine.items()}
-    model = {name[6:]: best.pop(name) for name in fine if name.startswith("model.")}
+    model = {name.split(".")[1]: best.pop(name) for name in list(best) if "." in name}
     greeks = Greeks(**best, model=model or None)
     if not unsettled:
         return greeks, ()
@@ -92,31 +104,29 @@ def _refined_greeks(
     return greeks, (Notice("greeks_not_converged", message),)
 
 
-def _greeks_at(grid: Grid, level: int, base: Quote) -> dict[str, Any]:
-    """The Greeks on one level by name; the model's own are named model.PARAMETER."""
-    job, times = grid.job, grid.timeline.times
-    ahead = times[times > job.contract.settlement]
+def _greeks_at(job: ConvertibleJob, grid: Grid, level: int, base: Quote) -> dict[str, Any]:
+    """The job's Greeks on one level, by name; the model's own are named model.PARAMETER."""
+    times, settlement = grid.timeline.times, job.contract.settlement
+    ahead = times[times > settlement]
     # Theta's bump must be small beside the wait for the next event.
-    wait = (ahead[0] - job.contract.settlement) / ahead[-1] if ahead.size else 1.0
+    wait = (ahead[0] - settlement) / ahead[-1] if ahead.size else 1.0
     bumps = Bumps(vol=0.002, rate=5e-4, time=max(0.01 * wait, 1e-7))
     greeks = all_greeks(job, partial(grid.quote, level), base, bumps, Greeks())
-    named = {name: value for name, value in vars(greeks).items() if value is not None}
+    named = {name: value for name in job.greeks if (value := getattr(greeks, name)) is not None}
     parameters = named.pop("model", {})
     return named | {f"model.{name}": value for name, value in parameters.items()}
 
 
-def greek_floors(job: ConvertibleJob) -> dict[str, float]:
-    """The size below which a Greek's error is judged against this floor, not against itself."""
-    face, spot = job.contract.face, job.market.assets[0].spot
-    return {"delta": 0.1 * face / spot, "gamma": 0.1 * face / spot**2, "theta": 0.02 * face}
-
-
-def _unsettled(job: ConvertibleJob, coarse: dict[str, Any], fine: dict[str, Any]) -> list[str]:
-    floors = greek_floors(job)
+def _unsettled(
+    job: ConvertibleJob, price: float, coarse: dict[str, Any], fine: dict[str, Any]
+) -> list[str]:
+    """A Greek near zero is measured against a floor instead of against itself."""
+    scale, spot = max(job.contract.face, price), job.market.assets[0].spot
+    floors = {"delta": 0.05 / spot, "gamma": 0.1 / spot**2, "theta": 0.01}
 
     def has_settled(name: str) -> bool:
-        size = max(np.abs(fine[name]).max(), floors.get(name, 0.2 * job.contract.face))
+        size = max(np.abs(fine[name]).max(), scale * floors.get(name, 0.1))
         share = _SETTLED_GAMMA if name == "gamma" else _SETTLED
         return bool(np.abs(fine[name] - coarse[name]).max() <= share * size)
 
-    return [name for name in fine if name.split(".")[0] in job.greeks and not has_settled(name)]
+    return sorted(name for name in fine if not has_settled(name))

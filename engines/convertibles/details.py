@@ -56,4 +56,15 @@ def notices_for(job: ConvertibleJob) -> tuple[Notice, ...]:
             "already counted are not known; error_estimate leaves out this approximation"
         )
         notices.append(Notice("trigger_days_approximated", message))
+    window = job.contract.conversion
+    if window and any(
+        call.window.end >= job.contract.settlement
+        and max(call.window.start, job.contract.settlement) < window.start
+        for call in job.contract.calls
+    ):
+        message = (
+            "a call is possible before conversion opens, and then pays only its price; if the "
+            "holder may convert when called, open the conversion window with the call"
+        )
+        notices.append(Notice("call_before_conversion", message))
     return tuple(notices)

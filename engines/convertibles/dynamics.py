@@ -23,6 +23,9 @@ from engines.core.curve import Curve
 from engines.core.errors import Location, Refusal
 from engines.core.market import Credit
 
+# An equity-linked credit stops worsening here, so that it is finite where the stock is 0.
+LOWEST_MONEYNESS = 1e-12
+
 _RISKLESS = Credit("hazard_rate", Curve.flat(0.0))
 _ROUNDING = 1e-13
 
@@ -108,8 +111,8 @@ def pillar_times(job: ConvertibleJob) -> Floats:
 def period_around(curve: Curve, times: Floats, step: int) -> str:
     """Names the curve's period in which a step of `times` lies."""
     middle = (times[step] + times[step + 1]) / 2
-    start = max((time for time in curve.times if time <= middle), default=0.0)
-    end = min((time for time in curve.times if time > middle), default=times[-1])
+    start = max((time for time in curve.times[:-1] if time <= middle), default=0.0)
+    end = min((time for time in curve.times[:-1] if time > middle), default=times[-1])
     return f"in the period from {start:.6g} to {end:.6g} years"
 
 

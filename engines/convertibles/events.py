@@ -14,18 +14,58 @@ from engines.convertibles.rights import (
     cash_part,
     decided,
     last_node_below,
+    live_rights,
     outcome,
 )
+from engines.convertibles.timeline import LAST, Timeline
 from engines.core.arrays import Floats
-from engines.core.jit import inlined, kernel
+from engines.core.jit import borrowing, kernel
 
 
 @kernel
-def use_rights(stock: Floats, values: Floats, cash: Floats, caps: Floats, offers: Offers) -> None:
-    """Let both parties decide, in place. `cash` is the part of `values` to be paid in cash."""
+def cross_event(
+    timeline: Timeline,
+    event: int,
+    later: Offers,
+    stock: Floats,
+    caps: Floats,
+    values: Floats,
+    cash: Floats,
+) -> None:
+    """From just after an event, where the offers were `later`, to just before it, in place.
+
+    `values` has a row per short rate, and `cash` is the part of it that will be paid in cash.
+    """
+    is_last_chance = event == timeline.last_conversion
+    for rights in (timeline.calls, timeline.puts):
+        for row in range(len(rights)):
+            is_last_chance |= rights[row, LAST] == event
+    offers = live_rights(timeline, event, event, timeline.accrued[event], stock, caps)
+    coupon, dividend = timeline.coupons[event], timeline.dividends[event]
+    for j in range(len(values)):
+        _leave_barrier(stock, values[j], cash[j], later)
+        if is_last_chance:
+            _use_rights(stock, values[j], cash[j], caps, offers)
+        for i in range(len(stock)):
+            values[j, i] += coupon
+            cash[j, i] += coupon
+        if dividend > 0:
+            pay_dividend(stock, values[j], dividend)
+            pay_dividend(stock, cash[j], dividend)
+    # Where the value jumps, someone may prefer to act an instant earlier.
+    if coupon > 0 or dividend > 0 or event in (timeline.first_conversion, len(timeline.times) - 1):
+        accrued = timeline.accrued_before[event]
+        offers = live_rights(timeline, event - 1, event, accrued, stock, caps)
+        for j in range(len(values)):
+            _use_rights(stock, values[j], cash[j], caps, offers)
+
+
+@kernel
+def _use_rights(stock: Floats, values: Floats, cash: Floats, caps: Floats, offers: Offers) -> None:
+    """Let both parties decide at the nodes, then add the area between them."""
     ratio, put = offers.ratio, offers.put
     hold, held_cash = values.copy(), cash.copy()
-    results = np.empty(len(stock), np.int64)
+    results = np.zeros(len(stock), np.int64)
     for i in range(len(stock)):
         results[i] = outcome(hold[i], caps[i], ratio * stock[i], put)
         values[i] = decided(hold[i], caps[i], ratio * stock[i], put)
@@ -64,8 +104,8 @@ def use_rights(stock: Floats, values: Floats, cash: Floats, caps: Floats, offers
             start = end
 
 
-@kernel
-def leave_barrier(stock: Floats, values: Floats, cash: Floats, offers: Offers) -> None:
+@borrowing
+def _leave_barrier(stock: Floats, values: Floats, cash: Floats, offers: Offers) -> None:
     """Add the area of the kink at the barrier, which the implicit steps knew exactly."""
     i = last_node_below(stock, offers.barrier)
     if 1 <= i < len(stock) - 3:
@@ -88,12 +128,12 @@ def pay_dividend(stock: Floats, values: Floats, amount: float) -> None:
         values[i] = local_fit(stock, after, first, last, dropped)[0]
 
 
-@inlined
+@borrowing
 def _along(ends: tuple[float, float], at: float) -> float:
     return ends[0] + at * (ends[1] - ends[0])
 
 
-@inlined
+@borrowing
 def _crossing(
     one: tuple[float, float], other: tuple[float, float], after: float, before: float
 ) -> float:
@@ -103,7 +143,7 @@ def _crossing(
     return at if after + 1e-12 < at < before else before
 
 
-@inlined
+@borrowing
 def _add_area(stock: Floats, values: Floats, cell: int, at: float, area: float) -> None:
     """Share out an area, in cell widths, that lies the fraction `at` along the cell."""
     doubled = 2 * area * (stock[cell + 1] - stock[cell])

@@ -18,13 +18,15 @@ from engines.core.job import Cost
 _DEVIATIONS = 5.0
 # However high the volatility, the value is linear in the stock this many e-folds from the spot.
 _FURTHEST = 14.0
+# On a grid narrower than this standard deviation, rounding would swamp gamma.
+_NARROWEST = 1e-3
 _RATE_DEVIATIONS = 4.5
 # At level 0: the spacing in asinh(log moneyness / width), the steps of a bond without events, and
 # the lines on either side of today's short rate.
 _SPACING = 0.2
 _STEPS = 7
 _RATE_LINES = 5
-_WORK_PER_NODE = 15
+_WORK_PER_NODE = 20
 _BYTES_PER_NODE = 100
 
 
@@ -39,7 +41,7 @@ class Grid:
         self._life = life = max(job.contract.maturity, SAME_TIME)
 
         # Nodes crowd around the spot, the more so the sooner something happens.
-        vol = max(model.vol, 0.01)
+        vol = max(model.vol, 0.01, _NARROWEST / math.sqrt(life))
         soonest = next((t for t in timeline.times[1:3] if t > job.contract.settlement), life)
         fall, rise = _drift_range(job, model)
         self._width = min(0.7 * vol * (life * soonest) ** 0.25 + 0.1 * (rise + fall), 1.0)
@@ -72,8 +74,9 @@ class Grid:
         size, lines = self.size(level), self._lines(level)
         nodes = lines * (size["nodes"] + len(self._triggers))
         rights = len(self.timeline.calls) + len(self.timeline.puts)
+        passes = 1 + self.model.spares_equity / 2 + 2 * (self.model.elasticity > 0)
         return Cost(
-            work=size["steps"] * (_WORK_PER_NODE * nodes + rights),
+            work=(size["steps"] + 1) * (_WORK_PER_NODE * passes * nodes + rights),
             memory=_BYTES_PER_NODE * (nodes + lines * size["steps"]),
         )
 
@@ -87,7 +90,7 @@ class Grid:
                 counts = np.append(counts, 1)[np.searchsorted(self.timeline.times[1:], middles)]
         stock = self._nodes(level, timeline)
         solution = roll_back(timeline, self._steps(job, timeline, counts, level), model, stock)
-        return Quote(*read_out(timeline, solution, stock, self.model.spot))
+        return read_out(timeline, solution, stock, self.model.spot)
 
     def _position(self, stock: float) -> float:
         return math.asinh(math.log(stock / self.model.spot) / self._width)
@@ -150,7 +153,7 @@ def _main_kink(timeline: Timeline) -> float:
     """The stock price where the longest call forces conversion, else where redemption turns."""
     if timeline.ratio == 0:
         return 0.0
-    calls = timeline.calls.tolist()
+    calls = sorted(timeline.calls.tolist())
     longest = max(calls, key=lambda call: call[LAST] - call[FIRST], default=None)
     price = longest[PRICE] if longest else timeline.redemption + timeline.final_coupon
     return price / timeline.ratio

@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from engines.convertibles.rights import (
     CALLED,
     CONVERTED,
@@ -15,7 +13,7 @@ from engines.convertibles.rights import (
     outcome,
 )
 from engines.core.arrays import Floats, Ints
-from engines.core.jit import inlined, kernel
+from engines.core.jit import borrowing
 
 
 class System(NamedTuple):
@@ -31,7 +29,7 @@ class System(NamedTuple):
     carry: Floats
 
 
-@inlined
+@borrowing
 def _row(
     stock: float, below: float, above: float, lead: float, variance: float, drift: float
 ) -> tuple[float, float, float]:
@@ -44,7 +42,7 @@ def _row(
     return own * scale, down * scale, up * scale
 
 
-@kernel
+@borrowing
 def fill_rows(
     system: System,
     stock: Floats,
@@ -75,7 +73,7 @@ def fill_rows(
 _Eliminated = tuple[float, float, float]
 
 
-@inlined
+@borrowing
 def _eliminate(last: _Eliminated, given: float, down: float, up: float) -> _Eliminated:
     offset, carry, factor = last
     if abs(factor) < 1e-100:
@@ -83,7 +81,7 @@ def _eliminate(last: _Eliminated, given: float, down: float, up: float) -> _Elim
     return given * factor + down * offset, up * factor, factor - down * carry
 
 
-@kernel
+@borrowing
 def solve_values(
     system: System,
     known: Floats,
@@ -112,14 +110,13 @@ def solve_values(
             row = (put, 0.0, 1.0) if is_put else _eliminate(row, own[i] * known[i], down[i], up[i])
             offset[i], carry[i] = row[0] / row[2], row[1] / row[2]
         value, is_settled = edge, True
-        for node in range(top, -1, -1):
-            i = np.uint64(node)  # unsigned, which spares the check for a negative index
+        for i in range(top, -1, -1):
             was_put, shares, above = put > 0 and results[i] == PUT, ratio * stock[i], value
             value, result = offset[i] + carry[i] * above, HELD
             if was_put or value > caps[i] or value < shares or value < put:
                 hold = value
                 if was_put:
-                    below = offset[node - 1] + carry[node - 1] * put if node > 0 else 0.0
+                    below = offset[i - 1] + carry[i - 1] * put if i > 0 else 0.0
                     hold = own[i] * known[i] + down[i] * max(below, put) + up[i] * above
                     hold *= 1 - 2 * TIE
                 result = outcome(hold, caps[i], shares, put)
@@ -130,7 +127,7 @@ def solve_values(
             return
 
 
-@kernel
+@borrowing
 def solve_cash(
     system: System,
     known: Floats,
@@ -164,7 +161,7 @@ def solve_cash(
         value = cash[i] = offset[i] + carry[i] * value
 
 
-@inlined
+@borrowing
 def _edge_weight(
     stock: Floats, values: Floats, caps: Floats, offers: Offers, result: int, node: int, side: int
 ) -> float:

@@ -9,11 +9,10 @@ from engines.convertibles.rights import (
     CONVERTED,
     HELD,
     TIE,
-    decided,
     last_node_below,
     live_rights,
-    outcome,
 )
+from engines.convertibles.sensitivities import Quote
 from engines.convertibles.timeline import Timeline
 from engines.core.arrays import Floats
 from engines.core.jit import kernel
@@ -21,20 +20,15 @@ from engines.core.jit import kernel
 _STENCIL = 5
 
 
-@kernel
-def read_out(
-    timeline: Timeline, solution: Solution, stock: Floats, spot: float
-) -> tuple[float, float, float]:
+def read_out(timeline: Timeline, solution: Solution, stock: Floats, spot: float) -> Quote:
     """Today's rights are used at the spot itself, so their kinks spoil no derivative."""
-    hold, delta, gamma = _held_value(solution, stock, spot)
-    call = np.zeros(1)
-    today = np.int64(0)
-    offers = live_rights(timeline, today, today, timeline.accrued[0], np.full(1, spot), call)
-    result = outcome(hold, call[0], offers.ratio * spot, offers.put)
-    price = decided(hold, call[0], offers.ratio * spot, offers.put)
-    if result == HELD:
-        return price, delta, gamma
-    return price, offers.ratio if result == CONVERTED else 0.0, 0.0
+    held, caps = Quote(*_held_value(solution, stock, spot)), np.zeros(1)
+    offers = live_rights(timeline, 0, 0, timeline.accrued[0], np.array([spot]), caps)
+    shares = offers.ratio * spot
+    price = max(min(held.price, float(caps[0])), shares, offers.put)
+    if abs(price - held.price) <= TIE * price:
+        return held
+    return Quote(price, offers.ratio if price == shares else 0.0, 0.0)
 
 
 @kernel

@@ -6,7 +6,7 @@ import numpy as np
 
 from engines.convertibles.timeline import ACCRUES, FIRST, LAST, PRICE, TRIGGER, Timeline
 from engines.core.arrays import Floats
-from engines.core.jit import inlined, kernel
+from engines.core.jit import borrowing, kernel
 
 HELD, CALLED, CONVERTED, PUT = range(4)
 
@@ -51,12 +51,12 @@ def live_rights(
     return Offers(ratio, put, barrier)
 
 
-@inlined
+@borrowing
 def decided(hold: float, call: float, shares: float, put: float) -> float:
     return max(min(hold, call), max(shares, put))
 
 
-@inlined
+@borrowing
 def outcome(hold: float, call: float, shares: float, put: float) -> int:
     """Which of its arguments `decided` takes."""
     if max(shares, put) > min(hold, call) * (1 + TIE) and max(shares, put) > 0:
@@ -64,13 +64,13 @@ def outcome(hold: float, call: float, shares: float, put: float) -> int:
     return CALLED if hold > call * (1 + TIE) else HELD
 
 
-@inlined
+@borrowing
 def cash_part(result: int, held_cash: float, put: float) -> float:
     """For Tsiveriotis and Fernandes a put is cash, and a call or conversion is not."""
     return held_cash if result == HELD else put if result == PUT else 0.0
 
 
-@inlined
+@borrowing
 def last_node_below(stock: Floats, level: float) -> int:
     low, high = 0, len(stock)
     while high - low > 1:

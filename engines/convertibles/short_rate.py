@@ -55,7 +55,7 @@ def fitted_level(state_prices: Floats, shape: Floats, forward: float) -> float:
 
 @kernel
 def fitted_rates(forwards: Floats, dt: Floats, shape: Floats, spacing: float) -> Floats:
-    """The short rate integrated over each step, on lines `spacing` apart in W, by forward induction."""
+    """Each step's integrated short rates, on lines `spacing` apart in W, by forward induction."""
     rates = np.zeros((len(forwards), len(shape)))
     state_prices = np.zeros(len(shape))
     state_prices[len(shape) // 2] = 1.0

@@ -12,7 +12,7 @@ import numpy as np
 from engines.convertibles.auto import price_auto
 from engines.convertibles.contract import ConvertibleJob
 from engines.convertibles.details import details_of, notices_for
-from engines.convertibles.dynamics import dynamics_of, hazards
+from engines.convertibles.dynamics import LOWEST_MONEYNESS, dynamics_of, hazards
 from engines.convertibles.events import pay_dividend
 from engines.convertibles.interpolation import local_fit
 from engines.convertibles.models import Quadrinomial, TwoFactor
@@ -81,13 +81,14 @@ class _Tree:
         self.has_rate_axis = isinstance(job.model, TwoFactor)
         self.forwards = forward_steps(job, times, is_lognormal=self.has_rate_axis)
         # The buyer pays at settlement, and only for a bond that has survived until then.
-        self.owned = np.clip((times[1:] - job.contract.settlement) / self.dt, 0, 1)
-        self.hazards = hazards(job, times, at_step_ends=True) * self.owned
-
+        default = np.append(0.0, hazards(job, times, at_step_ends=True).cumsum())
+        owned = np.maximum(np.append(times, self.timeline.times), job.contract.settlement)
+        interest, default = job.market.rate.integral(owned), np.interp(owned, times, default)
+        self.hazards = np.diff(default[: steps + 1])
+        self.waiting = self.forwards - np.diff(interest[: steps + 1])
         self.event_steps = np.rint(self.timeline.times / self.dt).astype(int)
-        decay = np.append(0.0, (self.forwards * self.owned + self.hazards).cumsum())
-        at_events = np.interp(self.timeline.times, times, decay)
-        self.event_discounts = np.exp(decay[self.event_steps] - at_events)
+        decay = interest + default
+        self.event_discounts = np.exp(decay[self.event_steps] - decay[steps + 1 :])
 
         self.centres = np.zeros(steps + 1)
         if isinstance(job.model, Quadrinomial):
@@ -134,12 +135,12 @@ class _Tree:
         self, step: int, rates: Floats, values: Floats, cash: Floats
     ) -> tuple[Floats, Floats]:
         model, stock, bond = self.model, self._stock(step), self.job.contract
-        scale = (
-            np.maximum(stock / model.spot, 1e-12) ** -model.elasticity if model.elasticity else 1.0
-        )
+        scale: Floats | float = 1.0
+        if model.elasticity:
+            scale = np.maximum(stock / model.spot, LOWEST_MONEYNESS) ** -model.elasticity
         survival = np.exp(-self.hazards[step] * scale)
         up, tilt = self._probabilities(step, rates, survival)
-        discount = np.exp(self.forwards[step] * (1 - self.owned[step]) - rates)
+        discount = np.exp(self.waiting[step] - rates)
 
         def expected(later: Floats) -> Floats:
             if not self.has_rate_axis:
@@ -175,8 +176,8 @@ class _Tree:
             if (is_invalid & is_near).any():
                 raise Refusal(
                     "invalid_probabilities",
-                    f"with {self.steps} steps a probability of {self.job.method.name} leaves [0, 1] "
-                    f"at {step * self.dt:.4g} years; use more steps, or the method auto",
+                    f"with {self.steps} steps a probability of {self.job.method.name} leaves "
+                    f"[0, 1] at {step * self.dt:.4g} years; use more steps, or the method auto",
                     ("method", "steps"),
                 )
         return up, np.clip(tilt, -room, room)

@@ -1,0 +1,29 @@
+"""The tuned implicit solve beside a plain twin."""
+
+import numpy as np
+import pytest
+
+from engines.convertibles.implicit import System, fill_rows, solve_values
+from engines.convertibles.rights import Offers
+
+
+@pytest.mark.parametrize(
+    ("put", "call"), [(0.0, np.inf), (99.0, np.inf), (0.0, 120.0), (99.0, 120.0)]
+)
+def test_agrees_with_projected_iteration(put, call):
+    stock = np.append(0.0, np.geomspace(20, 400, 1500))
+    count, lead, variance, drift = len(stock), 1.5, 2e-4, 1e-4
+    known = lead * (np.hypot(96, stock) - 0.04 * stock)
+    system, caps = System(*np.zeros((5, count))), np.full(count, call)
+    fill_rows(system, stock, lead, variance, np.full(count, drift), np.inf, count - 1)
+    values, results = np.zeros(count), np.zeros(count, np.int64)
+    solve_values(system, known, stock, caps, Offers(1.0, put, np.inf), count - 1, values, results)
+
+    below, above, inner = np.diff(stock)[:-1], np.diff(stock)[1:], stock[1:-1]
+    down = inner * (variance * inner - drift * above) / (below * (below + above))
+    up = inner * (variance * inner + drift * below) / (above * (below + above))
+    plain = np.concatenate([values[:1], known[1:-1] / lead, values[-1:]])
+    for _ in range(3000):
+        hold = (known[1:-1] + down * plain[:-2] + up * plain[2:]) / (lead + down + up)
+        plain[1:-1] = np.maximum(np.minimum(hold, call), np.maximum(inner, put))
+    assert values == pytest.approx(plain, abs=1e-8)

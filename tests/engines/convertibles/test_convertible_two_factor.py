@@ -1,0 +1,91 @@
+"""The models with a stochastic short rate."""
+
+import math
+
+import numpy as np
+import pytest
+
+from tests.engines.convertibles.bonds import BENCHMARK, tree, value, within
+
+MODELS = [
+    {"name": "quadrinomial", "rate_vol": 0.25, "rate_correlation": 0.5},
+    {"name": "hung_wang", "rate_vol": 0.25},
+    {"name": "chambers_lu", "rate_vol": 0.25, "rate_correlation": -0.5},
+]
+RATE = {"times": [1, 3, 5], "zero_rates": [0.04, 0.05, 0.055]}
+SPREAD = {"times": [2, 5], "zero_rates": [0.01, 0.02]}
+
+
+def test_product_of_trees_reproduces_chambers_and_lu():
+    calls = [{"start": year, "price": 105} for year in (1, 2, 3)]
+    found = value(
+        {"maturity": 3, "conversion_ratio": 3, "calls": calls},
+        model={"name": "chambers_lu", "rate_vol": 0.1, "rate_correlation": -0.1},
+        method=tree(3, "product_of_trees"),
+        spot=30,
+        vol=0.23,
+        rate=0.1,
+        credit={"spread": 0.05, "recovery": 0.32},
+    )
+    assert found.price == pytest.approx(93.15, abs=0.005)
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize(
+    ("method", "error"), [(within(1e-3), 1e-3), (tree(7, "product_of_trees"), 1e-8)]
+)
+def test_a_zero_coupon_bond_lies_on_the_risky_curve(model, method, error):
+    bond = {"maturity": 5, "conversion_ratio": 0}
+    found = value(bond, model=model, method=method, rate=RATE, credit={"spread": SPREAD})
+    assert found.price == pytest.approx(100 * math.exp(-0.075 * 5), abs=error)
+    assert found.details["bond_floor"] == pytest.approx(100 * math.exp(-0.075 * 5), abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("model", "one_factor"),
+    [
+        # Where the drift does not pay for default, it is as if the stock had that much more yield.
+        (MODELS[0], {"credit": {"hazard_rate": 0.018, "recovery": 0}, "dividend_yield": 0.018}),
+        (MODELS[1], {"credit": {"hazard_rate": 0.03}, "dividend_yield": 0.03}),
+        (MODELS[2], {"credit": {"hazard_rate": 0.03}}),
+    ],
+)
+def test_collapses_to_one_factor_as_rate_vol_vanishes(model, one_factor):
+    limit = value(BENCHMARK, rate=RATE, **one_factor).price
+    market = {"rate": RATE, "credit": {"hazard_rate": 0.03}}
+    gaps = [
+        abs(value(BENCHMARK, model={**model, "rate_vol": vol}, **market).price - limit)
+        for vol in (0.2, 0.05, 0)
+    ]
+    assert gaps[0] > gaps[1] > gaps[2]
+    assert gaps[2] < 2e-3
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_auto_is_the_limit_of_the_published_tree(model):
+    bond = {**BENCHMARK, "calls": [{"start": 2, "price": 110}], "conversion": {"start": 2}}
+    market = {"model": model, "rate": RATE, "credit": {"spread": SPREAD}, "spot": 85}
+    trees = [
+        value(bond, method=tree(n, "product_of_trees"), **market).price for n in (180, 190, 200)
+    ]
+    found = value(bond, **market)
+    without = value(bond, **market | {"model": {**model, "rate_vol": 0}})
+    assert found.price == pytest.approx(np.mean(trees), abs=0.03)
+    assert abs(found.price - without.price) > 0.1
+
+
+@pytest.mark.parametrize("correlation", [-1, 0.3, 1])
+def test_greeks_are_those_of_re_pricing(correlation):
+    def priced(rate_vol=0.2, greeks=False, **market):
+        model = {"name": "chambers_lu", "rate_vol": rate_vol, "rate_correlation": correlation}
+        return value({"maturity": 2}, model=model, greeks=greeks, **market)
+
+    def slope(name, level, bump):
+        up, down = (priced(**{name: level + shift}).price for shift in (bump, -bump))
+        return (up - down) / (2 * bump)
+
+    greeks = priced(greeks=["delta", "vega", "rho", "model"]).greeks
+    assert greeks.delta[0] == pytest.approx(slope("spot", 100, 1), rel=5e-3)
+    assert greeks.vega[0] == pytest.approx(slope("vol", 0.2, 0.01), rel=5e-3)
+    assert greeks.rho == pytest.approx(slope("rate", 0.05, 0.003), rel=5e-3)
+    assert greeks.model["rate_vol"] == pytest.approx(slope("rate_vol", 0.2, 0.05), rel=0.02)
