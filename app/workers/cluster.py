@@ -9,8 +9,9 @@ import pickle
 import uuid
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import Any
 
-from distributed import Client, KilledWorker, Worker, WorkerPlugin, get_worker
+from distributed import Client, Future, KilledWorker, Worker, WorkerPlugin, get_worker
 from distributed.client import FutureCancelledError
 
 from app.hashing import engine_version
@@ -22,6 +23,8 @@ from schemas.health import WorkerState
 
 _POLL_SECONDS = 0.5
 _CONNECT_SECONDS = 10
+# Tasks ask for this Dask resource, which a worker offers only once it is warm.
+_WARM = "warm-pricer"
 
 
 class _PoolPlugin(WorkerPlugin):
@@ -33,15 +36,20 @@ class _PoolPlugin(WorkerPlugin):
     def __init__(self, preload: Sequence[str]) -> None:
         self._preload = preload
 
-    async def setup(self, worker: Worker) -> None:  # type: ignore[override]
+    def setup(self, worker: Worker) -> None:
         self.version = engine_version()
         self.pool = LocalPool(worker.state.nthreads, self._preload)
-        self._keeper = asyncio.create_task(self.pool.maintain())
-        await self.pool.filled.wait()
+        self._keeper = asyncio.create_task(self._keep(worker))
 
     async def teardown(self, worker: Worker) -> None:  # type: ignore[override]
         self._keeper.cancel()
         await asyncio.wait([self._keeper])
+
+    async def _keep(self, worker: Worker) -> None:
+        async with asyncio.TaskGroup() as group:
+            group.create_task(self.pool.maintain())
+            await self.pool.filled.wait()
+            await worker.set_resources(**{_WARM: self.pool.slots})
 
 
 async def _run_on_worker(calls: bytes, version: str, seconds: float) -> list[Outcome]:
@@ -54,6 +62,11 @@ async def _run_on_worker(calls: bytes, version: str, seconds: float) -> list[Out
         return await plugin.pool.run(pickle.loads(calls), urgent=False)
 
 
+async def _warm_threads(client: Any) -> dict[str, int]:
+    workers = (await client.scheduler.identity(n_workers=-1))["workers"]
+    return {address: w["nthreads"] for address, w in workers.items() if _WARM in w["resources"]}
+
+
 class DaskCluster:
     def __init__(self, address: str, deadline: float, preload: Sequence[str]) -> None:
         self._address = address
@@ -62,6 +75,7 @@ class DaskCluster:
         self._client: Client | None = None
         self._connected = asyncio.Event()
         self._threads: dict[str, int] = {}
+        self._futures: set[Future[Any]] = set()
         self.slots = 1
         self.restarts = 0
 
@@ -97,12 +111,15 @@ class DaskCluster:
             self._deadline,
             key=f"price-{uuid.uuid4().hex}",
             priority=int(urgent),
+            resources={_WARM: 1},
         )
+        self._futures.add(future)
         try:
             return await future
         except (KilledWorker, FutureCancelledError, OSError) as error:
             raise error if isinstance(error, TimeoutError) else WorkerLost from None
         finally:
+            self._futures.discard(future)
             future.release()
 
     async def _stay_connected(self) -> None:
@@ -113,7 +130,10 @@ class DaskCluster:
             self._client = await client
             await client.register_plugin(self._plugin)
             while client.status == "running":
-                self._note_workers(await asyncio.wait_for(client.nthreads(), _CONNECT_SECONDS))
+                self._note_workers(await asyncio.wait_for(_warm_threads(client), _CONNECT_SECONDS))
+                if not self._threads and self._futures:
+                    # The scheduler would not look at them again when a worker turns warm.
+                    await client.cancel(list(self._futures))
                 await asyncio.sleep(_POLL_SECONDS)
         finally:
             self._connected.clear()
@@ -122,7 +142,7 @@ class DaskCluster:
 
     def _note_workers(self, threads: dict[str, int]) -> None:
         if threads != self._threads:
-            log.info("the Dask cluster has %d workers", len(threads))
+            log.info("the Dask cluster has %d warm workers", len(threads))
         self.restarts += len(self._threads.keys() - threads.keys())
         self._threads = threads
         self.slots = max(1, sum(threads.values()))

@@ -7,7 +7,7 @@ behind a batch, and a flood of quotes never halts one.
 import asyncio
 from collections import deque
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import NamedTuple
 
 from app.problems import ProblemError, internal_error
@@ -15,7 +15,8 @@ from app.settings import Settings
 from app.workers.backend import Backend, Call, Outcome, WorkerLost
 
 MAX_CHUNK = 64
-ATTEMPTS = 3
+# Workers often die together, and a pause lets the pool notice the others before the next try.
+_RETRY_PAUSES = (0.1, 0.5)
 # A chunk nobody waits for gets this long to end by itself, which spares its worker.
 _GRACE_SECONDS = 0.2
 
@@ -168,14 +169,17 @@ class Dispatcher:
                 entry.outcome.set_result(outcome)
 
     async def _attempt(self, calls: list[Call], urgent: bool) -> list[Outcome]:
-        for _ in range(ATTEMPTS - 1):
-            with suppress(WorkerLost):
+        for pause in _RETRY_PAUSES:
+            try:
                 return await self._backend.run(calls, urgent)
+            except WorkerLost:
+                await asyncio.sleep(pause)
         return await self._backend.run(calls, urgent)
 
     def _problem(self, fault: Exception) -> ProblemError:
         if isinstance(fault, WorkerLost):
-            return ProblemError(503, "worker_lost", f"{ATTEMPTS} workers died on this request")
+            detail = f"{len(_RETRY_PAUSES) + 1} workers in turn died on this request"
+            return ProblemError(503, "worker_lost", detail)
         if not isinstance(fault, TimeoutError):
             return internal_error(fault)
         if not self._backend.ready:

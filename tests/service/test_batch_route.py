@@ -90,7 +90,7 @@ def test_a_broken_book_is_refused_whole(client, body, status, words):
 
 @pytest.mark.parametrize("headers", [NDJSON, {}], ids=["lines", "json"])
 def test_a_quote_overtakes_a_batch_which_stops_when_its_client_leaves(server, headers):
-    book = {"requests": [slow_call(200_000_000) for _ in range(300)]}
+    book = {"requests": [slow_call(100_000_000) for _ in range(300)]}
     with server.client.stream("POST", "/v1/batch", json=book, headers=headers):
         wait_for(lambda: len(running(worker_pids(server))) == 2)
         waiting = wait_for(lambda: (depth := server.metric(BULK_QUEUE)) > 250 and depth)

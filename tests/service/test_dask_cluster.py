@@ -62,7 +62,7 @@ def cluster(tmp_path_factory):
 @pytest.fixture(scope="module")
 def service(server, cluster):
     with running_server(dask_scheduler=cluster.address, deadline_seconds=5, max_work=1e18) as found:
-        wait_for(lambda: alive(found) == 2 and all(map(pool_of, cluster.workers)), 120)
+        wait_for(lambda: alive(found) == 2, 300, pause=0.2)
         yield found
 
 

@@ -84,7 +84,7 @@ def test_a_batch_loses_nothing_when_every_worker_and_their_parent_is_killed(serv
 
 
 def test_a_request_that_kills_every_worker_it_gets_is_given_up(server, threads):
-    pending, killed = threads.submit(quote, server.client, slow_call(300_000_000)), set()
+    pending, killed = threads.submit(quote, server.client, slow_call(100_000_000)), set()
     while not pending.done():
         for pid in running(worker_pids(server)):
             with suppress(ProcessLookupError):

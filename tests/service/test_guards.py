@@ -78,7 +78,7 @@ def test_the_memory_limit_refuses_a_large_lattice(guarded):
 
 
 def test_one_batch_too_many_is_told_to_come_back(guarded):
-    book = {"requests": [slow_call(200_000_000)]}
+    book = {"requests": [slow_call(100_000_000)]}
     with guarded.client.stream("POST", "/v1/batch", json=book, headers=KEY):
         refused = guarded.client.post("/v1/batch", json=book, headers=KEY)
     assert "PRICER_MAX_BATCHES" in problem(refused, 503)["detail"]

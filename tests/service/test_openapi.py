@@ -1,0 +1,65 @@
+"""The OpenAPI document against the service: its examples work, and nothing strays outside it."""
+
+import re
+
+import pytest
+import schemathesis
+from hypothesis import HealthCheck, Phase, settings
+from schemathesis.checks import not_a_server_error
+from schemathesis.specs.openapi.checks import (
+    content_type_conformance,
+    response_schema_conformance,
+    status_code_conformance,
+)
+
+from tests.servers import running_server
+
+CHECKS = [
+    not_a_server_error,
+    status_code_conformance,
+    content_type_conformance,
+    response_schema_conformance,
+]
+
+
+@pytest.fixture(scope="module")
+def document():
+    # Generated requests may ask for any accuracy; a low work limit keeps each one short.
+    with running_server(max_work=2e8) as server:
+        yield schemathesis.openapi.from_url(server.url + "/openapi.json")
+
+
+generated = schemathesis.pytest.from_fixture("document")
+
+
+@generated.parametrize()
+@settings(
+    max_examples=15,
+    derandomize=True,
+    database=None,
+    deadline=None,
+    phases=[Phase.explicit, Phase.generate],
+    suppress_health_check=list(HealthCheck),
+)
+def test_generated_requests_get_no_5xx_and_no_answer_outside_the_schema(case):
+    case.call_and_validate(checks=CHECKS, timeout=90)
+
+
+def test_every_route_with_a_body_has_an_example_that_works(client):
+    paths = client.get("/openapi.json").json()["paths"]
+    posts = {path: item["post"] for path, item in paths.items() if "post" in item}
+    assert len(posts) >= 13
+    for path, operation in posts.items():
+        body = operation["requestBody"]["content"]["application/json"]
+        example = body.get("example") or body["schema"]["examples"][0]
+        response = client.post(path, json=example)
+        assert response.status_code == 200, (path, response.text)
+        assert '"error":{' not in response.text
+
+
+def test_the_docs_page_loads_only_from_the_service(client):
+    links = re.findall(r'(?:src|href)="([^"]+)"', client.get("/docs").text)
+    assert links
+    for link in links:
+        assert link.startswith("/")
+        assert client.get(link).is_success
