@@ -39,7 +39,12 @@ def _runs(scan: list[Reading]) -> list[list[Reading]]:
     """Neighbours on one side of zero. Two runs at zero are one if little parts them."""
     runs: list[list[Reading]] = []
     for side, group in groupby(scan, key=lambda reading: reading.side):
-        if side == 0 and len(runs) > 1 and runs[-2][0].side == 0 and all(abs(r.value) < 3 * r.noise for r in runs[-1]):
+        if (
+            side == 0
+            and len(runs) > 1
+            and runs[-2][0].side == 0
+            and all(abs(r.value) < 3 * r.noise for r in runs[-1])
+        ):
             runs.pop()
             runs[-1].extend(group)
         else:

@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from engines.core.job import OptionJob
 from engines.core.models import Lognormal
-from engines.core.payoffs import Rainbow, WeightedSum
+from engines.core.payoffs import Digital
+from engines.core.terms import terms_of
 from engines.core.valuation import Valuation
+from engines.lattices.decoupled.early_exercise import waiting_never_loses
 from engines.lognormal import price_auto
 from engines.stochastic_correlation.early_exercise import price_on_lattice
 from engines.stochastic_correlation.european import price_by_averaging
@@ -25,20 +25,12 @@ def price_stochastic_correlation(job: OptionJob) -> Valuation:
 
 
 def _is_held_to_expiry(job: OptionJob) -> bool:
-    """True if there is no earlier date, or the payoff is convex and no term loses by waiting."""
-    option, market, payoff = job.contract, job.market, job.contract.payoff
+    option, market = job.contract, job.market
     if option.exercise == "european" or len(option.exercise_times) == 1:
         return True
-    if isinstance(payoff, WeightedSum):
-        legs = np.array(payoff.weights)
-    elif isinstance(payoff, Rainbow) and payoff.on_max == (payoff.sign > 0):
-        legs = np.ones(2)
-    else:
+    if isinstance(option.payoff, Digital):
         return False
-    starts = [0.0, *(time for time in market.rate.times if time < option.expiry)]
-    rates = np.array([market.rate.forward(time) for time in starts])[:, None]
-    yields = np.where(market.is_stock, market.yields, rates)
-    return bool(
-        (payoff.sign * legs * yields <= 0).all()
-        and (payoff.sign * payoff.strike * rates >= 0).all()
-    )
+    # A geometric basket's growth depends on the correlation, which may go anywhere.
+    extremes = (replace(job, market=market.with_correlation(0, 1, value)) for value in (-1, 1))
+    terms = terms_of(option.payoff, market.spots)
+    return all(waiting_never_loses(extreme, terms) for extreme in extremes)

@@ -9,10 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from engines.core.bumping import Bumps, bumped_greeks
+from engines.core.errors import Refusal
 from engines.core.job import Cost, Method, OptionJob
 from engines.core.mixing import mix_greeks
 from engines.core.models import Lognormal
-from engines.core.valuation import Greeks, Valuation
+from engines.core.valuation import Greeks, Notice, Valuation
 from engines.lognormal import price_auto
 from engines.stochastic_correlation.greeks import with_process_greeks
 from engines.stochastic_correlation.lattice import Grid, lattice_prices
@@ -23,37 +24,47 @@ _FEWEST_STEPS = 12
 _MOST_ORDER = 120
 # The error falls as steps^-1 to steps^-2, so half of the last change is still to come.
 _TO_COME = 0.5
-_REPRICINGS = 40  # for every Greek, on two grids
+_REPRICINGS = 160  # 40 give every Greek, and they may take a quarter of the work
+_UNSETTLED = Notice(
+    "greeks_approximate",
+    "the Greeks had not settled at the work limit, as can happen very near the exercise boundary; "
+    "gamma and those to correlation and the model are the least certain",
+)
 
 
 def price_on_lattice(job: OptionJob) -> Valuation:
     times = np.linspace(0.0, job.contract.expiry, 9)
     control = float(Process.of(job).expected_averages(times).mean())
     constant = _at_constant_correlation(job, control)
+    constant_error = constant.error_estimate or 0.0
     grids = [_grid(job, control, level) for level in range(3)]
+    if grids[-1].cost.memory > job.limit.memory:
+        message = "the volatilities and the expiry together need a lattice beyond the memory limit"
+        raise Refusal("too_much_work", message, ("market", "assets"))
     prices = [lattice_prices(job, grid) for grid in grids]
     while True:
         addition, error = _extrapolated(job, prices[-3:], constant.price)
         finer = _grid(job, control, len(grids))
         is_affordable = Cost(8 * finer.cost.work, finer.cost.memory).fits(job.limit)
-        if error <= 0.75 * job.tolerance or not is_affordable:
+        if error <= max(job.tolerance - constant_error, job.tolerance / 2) or not is_affordable:
             break
         grids.append(finer)
         prices.append(lattice_prices(job, finer))
-    error += constant.error_estimate or 0.0
+    error += constant_error
     price = max(constant.price + addition, grids[-1].floor(job))
     method: dict[str, str | int] = {
         "name": "correlation_lattice",
         "steps": int(grids[-1].counts.sum()),
         "levels": grids[-1].levels - 1,
     }
-    greeks = _greeks(job, grids, constant.greeks) if job.greeks else Greeks()
-    return Valuation(price, method, error, error <= job.tolerance, greeks)
+    greeks, is_settled = _greeks(job, grids, constant.greeks) if job.greeks else (Greeks(), True)
+    warnings = () if is_settled else (_UNSETTLED,)
+    return Valuation(price, method, error, error <= job.tolerance, greeks, warnings)
 
 
 def _at_constant_correlation(job: OptionJob, correlation: float) -> Valuation:
     market = job.market.with_correlation(0, 1, correlation)
-    method, limit = Method(tolerance=job.tolerance / 4), Cost(job.limit.work / 4, job.limit.memory)
+    method, limit = Method(tolerance=job.tolerance / 2), Cost(job.limit.work / 4, job.limit.memory)
     return price_auto(replace(job, market=market, model=Lognormal(), method=method, limit=limit))
 
 
@@ -78,14 +89,37 @@ def _extrapolated(
     return fine + _TO_COME * (fine - middle), settling + uncancelled * missed
 
 
-def _greeks(job: OptionJob, grids: list[Grid], constant: Greeks) -> Greeks:
-    while len(grids) > 2 and _REPRICINGS * grids[-1].cost.work > job.limit.work / 4:
-        grids = grids[:-1]
-    parts = [_addition_greeks(job, grid) for grid in grids[-2:]]
-    weights = (-_TO_COME, 1 + _TO_COME)
-    added = mix_greeks(weights, parts)
-    return replace(
-        mix_greeks((1, 1), (constant, added)), correlation=added.correlation, model=added.model
+def _greeks(job: OptionJob, grids: list[Grid], constant: Greeks) -> tuple[Greeks, bool]:
+    """The Greeks from two grids, made finer until they agree, and whether they came to agree."""
+
+    def is_affordable(grid: Grid) -> bool:
+        return Cost(_REPRICINGS * grid.cost.work, grid.cost.memory).fits(job.limit)
+
+    level = max(1, sum(map(is_affordable, grids[1:4])))
+    coarse, fine = (_addition_greeks(job, grid) for grid in grids[level - 1 : level + 1])
+    while True:
+        change = mix_greeks((-_TO_COME, _TO_COME), (coarse, fine))
+        added = mix_greeks((1, 1), (fine, change))
+        greeks = mix_greeks((1, 1), (constant, added))
+        greeks = replace(greeks, correlation=added.correlation, model=added.model)
+        is_settled, level = _is_settled(job, greeks, change), level + 1
+        if is_settled or not is_affordable(finer := _grid(job, grids[0].control, level)):
+            return greeks, is_settled
+        coarse, fine = fine, _addition_greeks(job, finer)
+
+
+def _is_settled(job: OptionJob, greeks: Greeks, change: Greeks) -> bool:
+    """Each Greek is held to a share of itself or, near zero, of a floor."""
+    floor = 0.01 * job.contract.scale(job.market)
+    checks = (
+        (greeks.gamma, change.gamma, 0.02, floor / job.market.spots.max() ** 2),
+        (greeks.vega, change.vega, 0.005, floor),
+        (greeks.correlation, change.correlation, 0.01, floor),
+    )
+    return all(
+        abs(moved).max() <= share * max(abs(value).max(), least)
+        for value, moved, share, least in checks
+        if value is not None and moved is not None
     )
 
 

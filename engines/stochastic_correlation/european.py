@@ -80,13 +80,20 @@ class _Mixture:
         coarse, fine = (self.moments(process, expiry, size, n) for n in (times, 2 * times))
         return (4 * fine - coarse) / 3
 
+    def integrate(
+        self, coefficients: Floats, process: Process, expiry: float, size: _Resolution
+    ) -> tuple[float, float]:
+        """The polynomial's expectation, extrapolated twice in the time step, and its error."""
+        coarse, fine = (
+            float(self.extrapolated(process, expiry, size, n) @ coefficients) for n in (1, 2)
+        )
+        return fine + (fine - coarse) / 15, abs(fine - coarse) / 3
+
     def estimate(self, size: _Resolution) -> tuple[float, _Errors, float]:
         """The price, the errors that refinement can reduce, and the error that it cannot."""
         process, expiry = self.process, self.expiry
         coefficients, price_error = self.polynomial(size.degree)
-        coarse, fine = (
-            float(self.extrapolated(process, expiry, size, n) @ coefficients) for n in (1, 2)
-        )
+        price, time_step_error = self.integrate(coefficients, process, expiry, size)
         moments = self.moments(process, expiry, size, 2)
 
         def change(other: _Resolution, times: int) -> float:
@@ -97,11 +104,11 @@ class _Mixture:
         tail = abs(coefficients[-3:]).sum() * max(abs(moments[-3:]).max(), 0.05)
         errors = _Errors(
             polynomial=tail + 4 * change(replace(size, degree=size.degree * 4 // 3), 2),
-            time_step=abs(fine - coarse) / 3,
+            time_step=time_step_error,
             horizon=3 * change(replace(size, share=size.share / 2), 1) if size.share < 1 else 0.0,
         )
         floor = 2 * price_error + _GRID_ERROR * abs(coefficients[1:]).sum()
-        return float(fine + (fine - coarse) / 15), errors, float(floor)
+        return price, errors, float(floor)
 
 
 def price_by_averaging(job: OptionJob) -> Valuation:
@@ -175,8 +182,7 @@ def _greeks(job: OptionJob, mixture: _Mixture, size: _Resolution) -> Greeks:
     coefficients, _ = mixture.polynomial(size.degree)
 
     def reweighted(moved: OptionJob) -> float:
-        moments = mixture.extrapolated(Process.of(moved), moved.contract.expiry, size, 2)
-        return float(moments @ coefficients)
+        return mixture.integrate(coefficients, Process.of(moved), moved.contract.expiry, size)[0]
 
     base = reweighted(job)
     if "theta" in job.greeks and greeks.theta is not None:

@@ -2,23 +2,27 @@
 
 With W1 and W2 the assets' Brownian motions, W1 + W2 and W1 - W2 are independent and have the
 variances 2 (1 + rho) and 2 (1 - rho). So a step is a five-branch pass along each of those two axes,
-and the correlation changes only its probabilities. The levels are the Gauss-Hermite points of y
-at each step. Mehler's formula moves between them, exactly at any speed of reversion.
+and the correlation changes only its weights.
 """
 
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import partial
 
 import numpy as np
-from numpy.polynomial.hermite_e import hermegauss, hermevander
 
 from engines.core.arrays import Floats, Ints
 from engines.core.jit import inlined, kernel
 from engines.core.job import Cost, OptionJob
 from engines.core.option import Option
 from engines.core.payoffs import Digital, Payoff
-from engines.stochastic_correlation.process import Process, to_correlation
+from engines.stochastic_correlation.levels import (
+    DEVIATIONS,
+    level_correlations,
+    level_deviations,
+    level_transitions,
+)
+from engines.stochastic_correlation.process import Process
 from engines.stochastic_correlation.smoothing import (
     cubic_weights,
     exercise_on_ridge,
@@ -26,7 +30,6 @@ from engines.stochastic_correlation.smoothing import (
     has_ridge,
 )
 
-_DEVIATIONS = 4.8  # nodes further out are dropped
 _FULL_PASS = 1.0  # the most variance, in squared nodes, that one pass carries
 _MOST_PASSES = 16
 _MARGIN = 4  # nodes kept beyond the deviations
@@ -39,11 +42,12 @@ _SIGNS = np.array([1.0, -1.0])
 class Grid:
     """The lattice's shape, which stays the same while inputs are bumped.
 
-    `counts` holds the steps up to each exercise date, and `reaches` the nodes on either side of
-    the centre, per time and axis. `order` is that of the Gauss-Hermite rule, and one level more
-    keeps the constant correlation `control`.
+    `dates` indexes the exercise dates from the end, and `counts` holds the steps up to each.
+    `reaches` holds the nodes on either side of the centre, per time and axis. `order` is that of
+    the levels' Gauss rule, and `control` the constant correlation.
     """
 
+    dates: Ints
     counts: Ints
     order: int
     control: float
@@ -54,28 +58,29 @@ class Grid:
     @classmethod
     def for_job(cls, job: OptionJob, control: float, steps: int, order: int) -> "Grid":
         option = job.contract
-        dates = [time for time in option.exercise_times if time > 0] or [option.expiry]
-        shares = np.diff(dates, prepend=0.0) / option.expiry
-        counts = np.maximum(np.ceil(shares * steps - 1e-9), 1).astype(np.int64)
-        times = _times(option, counts)
-        variances = _variances(_correlations(Process.of(job), times, order, control))
+        places = np.array(option.exercise_times or (option.expiry,)) * (steps / option.expiry)
+        # Of several dates within one step, only the last is kept until the steps are finer.
+        cells = np.ceil(places - 1e-9)
+        dates = np.flatnonzero((np.diff(cells, append=steps + 1) > 0) & (places > 0)) - len(places)
+        counts = np.maximum(np.ceil(np.diff(places[dates], prepend=0.0) - 1e-9), 1).astype(np.int64)
+        times = _times(option, dates, counts)
+        variances = _variances(level_correlations(Process.of(job), times, order, control))
         widest = variances.max(axis=(0, 1)) / (_FULL_PASS * _MOST_PASSES)
         spacing = np.sqrt(
             np.maximum(2 * _variances(np.array(control)), widest) * option.expiry / steps
         )
         # A level that is itself unlikely needs fewer deviations of the assets.
-        unlikely = np.append(_hermite(order)[0], 0.0)
-        deviations = np.sqrt(_DEVIATIONS**2 - unlikely**2)[:, None]
+        deviations = np.sqrt(DEVIATIONS**2 - level_deviations(order) ** 2)[:, None]
         spreads = np.sqrt(np.cumsum(variances * np.diff(times)[:, None, None], axis=0))
         # Where a payoff grows with the asset, its value lies vol x variance / 2 off the centre.
         lengths = (deviations * spreads + job.market.vols.max() * spreads**2 / 2).max(axis=1)
         reaches = np.ceil(np.vstack((np.zeros(2), lengths / spacing)) + _MARGIN).astype(np.int64)
         today = option.exercise == "american" or 0 in option.exercise_times
-        return cls(counts, order, control, spacing, reaches, today)
+        return cls(dates, counts, order, control, spacing, reaches, today)
 
     @property
     def levels(self) -> int:
-        return len(_hermite(self.order)[0]) + 1
+        return len(level_deviations(self.order))
 
     def floor(self, job: OptionJob) -> float:
         """What the holder can have today."""
@@ -91,85 +96,50 @@ class Grid:
 def lattice_prices(job: OptionJob, grid: Grid) -> tuple[float, float]:
     """The price under the job's model, and at the grid's constant correlation."""
     option, market, process = job.contract, job.market, Process.of(job)
-    times = _times(option, grid.counts)
-    variances = _variances(_correlations(process, times, grid.order, grid.control))
+    times = _times(option, grid.dates, grid.counts)
+    variances = _variances(level_correlations(process, times, grid.order, grid.control))
     variances *= np.diff(times)[:, None, None] / grid.spacing**2
     discounts = np.exp(-np.diff(market.rate.integral(times)))
-    transitions = _transitions(process, times, grid.order) * discounts[:, None, None]
+    to_middles, to_ends = level_transitions(process, times, grid.order)
     vols, widest = market.vols, grid.reaches[-1]
     centres = market.spots * np.exp(market.carry(times) - times[:, None] * vols**2 / 2)
     ratios = _ratios(vols, grid.spacing, widest)
     cells = vols * math.hypot(*grid.spacing) / 2
-    gap_steps = (vols[0] - _SIGNS * vols[1]) * grid.spacing / 2
-    dates = set(np.cumsum(grid.counts).tolist())
+    date_steps = set(np.cumsum(grid.counts).tolist())
 
     final = _final_values(option.payoff, centres[-1], vols, grid)
     values = np.repeat(final[None], grid.levels, axis=0)
     for step in reversed(range(len(times) - 1)):
         across, down = grid.reaches[step].tolist()
-        values = _diffuse(values, variances[step], across, down)
-        values = (transitions[step] @ values.reshape(len(values), -1)).reshape(values.shape)
-        if not (option.exercise == "american" or step in dates):
-            continue
-        rows = slice(widest[0] - across, widest[0] + across + 1)
-        prices = ratios[rows, widest[1] - down : widest[1] + down + 1] * centres[step]
-        if option.exercise == "american":
-            if has_ridge(option.payoff):
-                exercise_on_ridge(
-                    option.payoff, prices, np.sqrt(variances[step] @ gap_steps**2), values
-                )
-            np.maximum(values, option.payoff(prices), out=values)
-        else:
-            values += gain_from_exercise(option.payoff, prices, cells, values)
+        step_back = partial(_diffuse, variances=variances[step], across=across, down=down)
+        values = _mixed(to_middles[step] * discounts[step], step_back(values))
+        if option.exercise == "american" or step in date_steps:
+            rows = slice(widest[0] - across, widest[0] + across + 1)
+            prices = ratios[rows, widest[1] - down : widest[1] + down + 1] * centres[step]
+            if option.exercise != "american":
+                values += gain_from_exercise(option.payoff, prices, cells, values)
+            else:
+                if has_ridge(option.payoff):
+                    exercise_on_ridge(option.payoff, prices, values, step_back)
+                np.maximum(values, option.payoff(prices), out=values)
+        if step:
+            values = _mixed(to_ends[step - 1], values)
     moving, constant = np.maximum(values[[0, -1], _MARGIN, _MARGIN], grid.floor(job)).tolist()
     return moving, constant
 
 
-def _times(option: Option, counts: Ints) -> Floats:
-    dates = (option.exercise_times or (option.expiry,))[-len(counts) :]
-    return np.interp(np.arange(counts.sum() + 1), np.append(0, np.cumsum(counts)), (0.0, *dates))
+def _mixed(transition: Floats, values: Floats) -> Floats:
+    return (transition @ values.reshape(len(values), -1)).reshape(values.shape)
+
+
+def _times(option: Option, dates: Ints, counts: Ints) -> Floats:
+    ends = np.array(option.exercise_times or (option.expiry,))[dates]
+    return np.interp(np.arange(counts.sum() + 1), np.append(0, np.cumsum(counts)), (0.0, *ends))
 
 
 def _variances(correlations: Floats) -> Floats:
     """Per year, along the sum and the difference: a new last axis."""
     return 2 * (1 + correlations[..., None] * _SIGNS)
-
-
-@cache
-def _hermite(order: int) -> tuple[Floats, Floats, Floats]:
-    """The Gauss points that matter, their weights, and the orthonormal polynomials there."""
-    points, weights = hermegauss(order)
-    kept = np.abs(points) < _DEVIATIONS
-    norms = np.sqrt([float(math.factorial(degree)) for degree in range(order)])
-    polynomials = hermevander(points[kept], order - 1) / norms
-    return points[kept], weights[kept] / weights[kept].sum(), polynomials
-
-
-def _correlations(process: Process, times: Floats, order: int, control: float) -> Floats:
-    """Per step and level. Their mean is exactly the process's mean over the step."""
-    points, weights, _ = _hermite(order)
-    middles = (times[1:] + times[:-1]) / 2
-    deviations = process.vol * process.spread(middles)
-    at_levels = to_correlation(process.mean(middles)[:, None] + deviations[:, None] * points)
-    # Fluctuations faster than a step average out within it.
-    half_lives = np.maximum(process.speed * np.diff(times) / 2, 1e-9)
-    damping = np.sqrt(np.tanh(half_lives) / half_lives)
-    swings = damping[:, None] * (at_levels - (at_levels @ weights)[:, None])
-    moving = np.clip(process.expected_averages(times)[:, None] + swings, -1.0, 1.0)
-    return np.column_stack((moving, np.full(len(moving), control)))
-
-
-def _transitions(process: Process, times: Floats, order: int) -> Floats:
-    """Per step, the weights that take values at its levels to the previous step's levels."""
-    _, weights, polynomials = _hermite(order)
-    middles = (times[1:] + times[:-1]) / 2
-    spreads = process.spread(middles)
-    memory = np.append(0.0, np.exp(-process.speed * np.diff(middles)) * spreads[:-1] / spreads[1:])
-    decays = memory[:, None, None] ** np.arange(order)
-    matrices = np.zeros((len(middles), len(weights) + 1, len(weights) + 1))
-    matrices[:, :-1, :-1] = (polynomials * decays) @ (polynomials.T * weights)
-    # Weight that has nowhere to go stays: all of the control's, and that of dropped levels.
-    return matrices + (1 - matrices.sum(axis=2, keepdims=True)) * np.eye(len(weights) + 1)
 
 
 def _ratios(vols: Floats, spacing: Floats, reach: Ints) -> Floats:

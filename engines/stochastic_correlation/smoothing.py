@@ -4,13 +4,16 @@ Both are blurred over about one node with the kernel (3 - z^2) phi(z) / 2. It ha
 it does not act as extra volatility.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.special import ndtr
 
 from engines.core.arrays import Floats
 from engines.core.payoffs import Digital, Payoff, Rainbow
 
-_WIDTH = 0.6  # in nodes; it leaves under 1% of the oscillation
+# In nodes. They leave under 1% of a kink's oscillation, and under 0.1% of a step's.
+_KINK_WIDTH, _STEP_WIDTH = 0.6, 0.7
 
 
 def gain_from_exercise(payoff: Payoff, prices: Floats, cells: Floats, held: Floats) -> Floats:
@@ -19,12 +22,12 @@ def gain_from_exercise(payoff: Payoff, prices: Floats, cells: Floats, held: Floa
     `cells` holds the distance between nodes in each log price.
     """
     if isinstance(payoff, Digital):
-        widths = _WIDTH * np.maximum(cells, 1e-12)
+        widths = _STEP_WIDTH * np.maximum(cells, 1e-12)
         z = np.log(prices / payoff.strikes) * payoff.directions / widths
         amount = prices[..., 0] if payoff.pays_asset else payoff.cash
         return (ndtr(z) + z * _density(z) / 2).prod(axis=-1) * np.maximum(amount - held, 0.0)
     gains = payoff.sign * (payoff.index(prices) - payoff.strike) - held
-    widths = _WIDTH * np.hypot(*np.gradient(gains, axis=(-2, -1)))
+    widths = _KINK_WIDTH * np.hypot(*np.gradient(gains, axis=(-2, -1)))
     near = np.abs(gains) < 5 * widths
     z = gains[near] / widths[near]
     rounded = np.maximum(gains, 0.0)
@@ -37,26 +40,31 @@ def has_ridge(payoff: Payoff) -> bool:
     return isinstance(payoff, Rainbow) and payoff.on_max == (payoff.sign < 0)
 
 
-def exercise_on_ridge(payoff: Payoff, prices: Floats, moves: Floats, held: Floats) -> None:
+def exercise_on_ridge(
+    payoff: Payoff, prices: Floats, held: Floats, step_back: Callable[[Floats], Floats]
+) -> None:
     """Raise `held[level, row, column]` by the right to exercise as the two prices cross.
 
     Nodes miss that line, which alone would cost an error of order sqrt(dt). Across it the value
-    has a peak, which a step flattens in proportion to the time spent on the line; that is undone.
-    `moves` holds, per level, the deviation over a step of the gap ln(S1 / S2).
+    is peak - k |ln(S1 / S2)|. `step_back` has flattened that kink: the height that it lost on the
+    line gives k, and so what each node lost.
     """
     gaps = np.log(prices[..., 0] / prices[..., 1])
+    flattened = step_back(np.repeat(np.abs(gaps)[None], len(held), axis=0))
     if abs(gaps[1, 0] - gaps[0, 0]) > abs(gaps[0, 1] - gaps[0, 0]):
-        gaps, prices, held = gaps.T, prices.swapaxes(0, 1), held.swapaxes(1, 2)
-    gap_step = gaps[0, 1] - gaps[0, 0]
-    crossings = -gaps[:, 0] / gap_step
-    rows = np.flatnonzero((crossings >= 2) & (crossings < gaps.shape[1] - 3))[:, None]
-    columns = crossings[rows].astype(np.int64) + np.arange(-2, 4)
-    distances = np.abs(columns - crossings[rows])
-    weights = cubic_weights(distances)
-    peaks = payoff(np.exp((np.log(prices[rows, columns]) * weights[..., None]).sum(axis=1)))
-    lost = np.maximum(peaks - (held[:, rows, columns] * weights).sum(axis=-1), 0.0)
-    z = distances * abs(gap_step) / np.maximum(moves, 1e-12)[:, None, None]
-    held[:, rows, columns] += lost[..., None] * (_density(z) - z * ndtr(-z)) / _density(np.zeros(1))
+        gaps, prices = gaps.T, prices.swapaxes(0, 1)
+        held, flattened = held.swapaxes(1, 2), flattened.swapaxes(1, 2)
+    crossings = gaps[:, 0] / (gaps[:, 0] - gaps[:, 1])
+    rows = np.flatnonzero((crossings >= 2) & (crossings < gaps.shape[1] - 3))
+    columns = crossings[rows, None].astype(np.int64) + np.arange(-1, 3)
+    weights = cubic_weights(np.abs(columns - crossings[rows, None]))
+
+    def on_ridge(values: Floats) -> Floats:
+        return (values[:, rows[:, None], columns] * weights).sum(axis=-1)
+
+    peaks = payoff(np.exp(on_ridge(np.log(prices).transpose(2, 0, 1)).T))
+    slopes = np.maximum(peaks - on_ridge(held), 0.0) / np.maximum(on_ridge(flattened), 1e-12)
+    held[:, rows] += slopes[..., None] * (flattened[:, rows] - np.abs(gaps[rows]))
 
 
 def cubic_weights(distances: Floats) -> Floats:

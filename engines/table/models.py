@@ -38,7 +38,7 @@ def _samples() -> list[Job[Any]]:
         model, method = StochasticCorrelation(1.0, 0.0, 0.1), Method(tolerance=0.1, steps=2)
         return Job("spread", option, market, model, method, greeks=frozenset())
 
-    return [sample("european")]
+    return [sample("european"), sample("american")]
 
 
 def _state_by_state(row: Row) -> Row:

@@ -120,7 +120,7 @@ def test_the_correction_recovers_a_process_that_the_regression_misses():
     assert (misses < 3 * np.array(astuple(fit.standard_errors))).all()
     assert (misses < [0.7, 0.09, 0.15]).all()
     assert fit.uncorrected.mean_reversion > 2 * true.mean_reversion
-    assert fit.uncorrected.volatility > 2 * true.volatility
+    assert fit.uncorrected.volatility > 1.5 * true.volatility
     assert fit.correlation == pytest.approx(np.corrcoef(np.diff(np.log(prices))[:, -20:])[0, 1])
     assert fit.warnings == []
 

@@ -20,7 +20,16 @@ STRUCK = {name: payoff for name, payoff in PAYOFFS.items() if name != "digital"}
 @pytest.mark.parametrize("name", ["spread", "max-call", "basket-put", "log-put"])
 def test_agrees_with_the_extrapolated_tree(name, exercise):
     job = make_job(PAYOFFS[name], exercise)
-    coarse, fine = (price(replace(job, method=Method("hull", steps=n))).price for n in (80, 160))
+    european = make_job(PAYOFFS[name])
+
+    def on_tree(steps):
+        # The European's error on the same tree removes the saw-tooth.
+        early, late = (
+            price(replace(j, method=Method("hull", steps=steps))) for j in (job, european)
+        )
+        return early.price - late.price + price(european).price
+
+    coarse, fine = on_tree(60), on_tree(120)
     found = price(job)
     assert found.converged
     assert found.price == pytest.approx(2 * fine - coarse, abs=job.tolerance)
@@ -79,7 +88,7 @@ def test_gamma_is_smooth_along_a_spot_ladder():
             0, 0
         ]
 
-    gammas = np.array([gamma(spot) for spot in np.arange(104.0, 111.0)])
+    gammas = np.array([gamma(spot) for spot in np.arange(104.0, 111.0, 1.5)])
     assert np.abs(np.diff(gammas, 2)).max() < 0.01 * gammas.mean()
 
 

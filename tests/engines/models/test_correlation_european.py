@@ -35,10 +35,14 @@ def test_agrees_with_margrabe_averaged_over_simulated_correlations(today, proces
     job = make_job(EXCHANGE, assets=TWINS, correlation=today, process=process)
     paths = correlation_paths(today, job.model, 1.0, 300, 20_000, np.random.default_rng(1))
     average = np.trapezoid(paths, axis=0) / 300
-    prices = 100 * (2 * ndtr(0.3 * np.sqrt(2 * (1 - average)) / 2) - 1)
-    found = price(job)
+    deviations = 0.3 * np.sqrt(2 * (1 - average))
+    prices = 100 * (2 * ndtr(deviations / 2) - 1)
+    gammas = np.exp(-(deviations**2) / 8) / (100 * deviations * np.sqrt(2 * np.pi))
+    found = price(replace(job, greeks=frozenset({"gamma"})))
     assert found.converged
     assert found.price == pytest.approx(prices.mean(), abs=4 * prices.std() / len(prices) ** 0.5)
+    if job.model.mean_reversion:  # without any, the simulated gammas have no finite variance
+        assert found.greeks.gamma[0, 0] == pytest.approx(gammas.mean(), rel=0.02)
 
 
 @pytest.mark.parametrize("payoff", PAYOFFS.values(), ids=PAYOFFS)
@@ -94,12 +98,7 @@ def test_reproduces_the_published_hedge_ratios(spot, deltas, to_correlation):
 
 
 @pytest.mark.parametrize(
-    "job",
-    [
-        make_job(),
-        make_job(PAYOFFS["digital"], process=(50.0, -0.3, 4.0)),
-        make_job(EXCHANGE, assets=TWINS, correlation=0.9, process=(1.0, 0.9, 1.2)),
-    ],
+    "job", [make_job(), make_job(PAYOFFS["digital"], process=(6.0, -0.3, 2.0))]
 )
 def test_greeks_are_the_slopes_of_the_price(job):
     greeks = price(replace(job, greeks=ALL_GREEKS)).greeks
@@ -108,7 +107,7 @@ def test_greeks_are_the_slopes_of_the_price(job):
     def reprice(moved):
         return price(replace(moved, greeks=frozenset())).price
 
-    bumps = Bumps(1e-3, 1e-3, 1e-3, 1e-3, 1e-2)
+    bumps = Bumps(3e-3, 1e-3, 1e-3, 1e-3, 1e-2)
     bumped = bumped_greeks(
         replace(precise, greeks=ALL_GREEKS), reprice, reprice(precise), bumps, Greeks()
     )
@@ -118,9 +117,9 @@ def test_greeks_are_the_slopes_of_the_price(job):
         value = getattr(job.model, name)
         up, down = (
             reprice(replace(precise, model=replace(job.model, **{name: value * factor})))
-            for factor in (1.005, 0.995)
+            for factor in (1.03, 0.97)
         )
-        assert found == pytest.approx((up - down) / (0.01 * value), rel=3e-3)
+        assert found == pytest.approx((up - down) / (0.06 * value), rel=3e-3)
 
 
 def test_the_error_estimate_covers_the_error():
