@@ -40,14 +40,20 @@ class _Conditions(NamedTuple):
 
 def price_bermudan_digital(job: OptionJob) -> Valuation:
     option, market = job.contract, job.market
-    shape = _shape(job, _loadings(job))
+    loadings = oblique(_principal_loadings(job), np.eye(len(market.assets)))
+    shape = _shape(job, loadings)
 
     def cost_at(steps: int) -> Cost:
         cost = level_of(shape, steps).cost
         return replace(cost, work=_WORK_FACTOR * cost.work)
 
     refined = refine(
-        lambda steps: _price(job, steps), cost_at, shape, _ORDERS, job.tolerance, job.limit
+        lambda steps: _price(job, loadings, steps),
+        cost_at,
+        shape,
+        _ORDERS,
+        job.tolerance,
+        job.limit,
     )
     on_offer = float(option.payoff(market.spots)) if option.exercise_times[0] == 0 else 0.0
     if not job.greeks:
@@ -61,7 +67,8 @@ def price_bermudan_digital(job: OptionJob) -> Valuation:
     def reprice(moved: OptionJob) -> float:
         if on_offer > refined.price:
             return on_offer * option.scale(moved.market) / option.scale(market)
-        return extrapolate(steps, [_price(moved, level) for level in steps], _ORDERS)
+        turned = _turned_like(_principal_loadings(moved), loadings)
+        return extrapolate(steps, [_price(moved, turned, level) for level in steps], _ORDERS)
 
     # Today's offer was declined or is out of reach, and a bump must not bring it back.
     held = replace(option, exercise_times=tuple(t for t in option.exercise_times if t > 0))
@@ -72,12 +79,19 @@ def price_bermudan_digital(job: OptionJob) -> Valuation:
     return refined.valuation(on_offer, bumped_greeks(job, reprice, reprice(job), bumps, Greeks()))
 
 
-def _loadings(job: OptionJob) -> Floats:
+def _principal_loadings(job: OptionJob) -> Floats:
     variances, axes = np.linalg.eigh(job.market.covariance * job.contract.expiry)
     moving = variances >= 1e-13 * variances[-1] + 1e-300
     moving[-1] = True
-    loadings = axes[:, moving] * np.sqrt(abs(variances[moving]))
-    return oblique(loadings, np.eye(len(loadings)))
+    return axes[:, moving] * np.sqrt(abs(variances[moving]))
+
+
+def _turned_like(loadings: Floats, model: Floats) -> Floats:
+    """The loadings turned as close to the model as can be, so that a bump keeps its grid."""
+    if loadings.shape != model.shape:
+        return oblique(loadings, np.eye(len(loadings)))
+    left, _, right = np.linalg.svd(loadings.T @ model)
+    return loadings @ left @ right
 
 
 def _shape(job: OptionJob, loadings: Floats) -> Shape:
@@ -85,9 +99,9 @@ def _shape(job: OptionJob, loadings: Floats) -> Shape:
     return replace(shape_for(job.contract, loadings[:1], accuracy, False), point_samples=True)
 
 
-def _price(job: OptionJob, steps: int) -> float:
+def _price(job: OptionJob, loadings: Floats, steps: int) -> float:
     """The value of the exercise dates after today."""
-    payoff, market, loadings = job.contract.payoff, job.market, _loadings(job)
+    payoff, market = job.contract.payoff, job.market
     assert isinstance(payoff, Digital)
     plan = level_of(_shape(job, loadings), steps).plan
     years = plan.times * job.contract.expiry

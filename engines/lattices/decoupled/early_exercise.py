@@ -18,6 +18,8 @@ from engines.lattices.decoupled.refinement import Refined, extrapolate, refine
 from engines.lattices.decoupled.sensitivities import directions_of, exposures, from_nodes
 
 _NOTES_SHARE = 0.25  # of the memory limit, for one level's exercise decisions
+_UNSETTLED = 0.03
+_SETTLING_WORK = 3e7
 
 
 def price_early_exercise(job: OptionJob, terms: Terms) -> Valuation:
@@ -28,6 +30,7 @@ def price_early_exercise(job: OptionJob, terms: Terms) -> Valuation:
     intrinsic = float(option.payoff(market.spots)) if can_exercise_today else 0.0
     if not job.greeks:
         return refined.valuation(intrinsic, Greeks())
+    runs = _settled(job, lattice, runs, intrinsic)
     if lattice.ridge is not None:
         return refined.valuation(intrinsic, _ridge_greeks(job, lattice, runs, intrinsic))
 
@@ -88,6 +91,25 @@ def _refine(job: OptionJob, lattice: Lattice) -> tuple[Refined, Sequence[Run]]:
         job.limit,
     )
     return refined, list(runs)
+
+
+def _settled(
+    job: OptionJob, lattice: Lattice, runs: Sequence[Run], intrinsic: float
+) -> Sequence[Run]:
+    """Finer runs, for the Greeks alone, while two levels disagree on more than the price shows.
+
+    Near the exercise boundary the time value is tiny, and the Greeks depend on its square root.
+    """
+    small_hessian = 0.02 * job.contract.scale(job.market) * abs(lattice.loadings).max()
+    coarse, fine = runs
+    while lattice.level(2 * fine.level.steps).cost.work <= min(_SETTLING_WORK, job.limit.work / 10):
+        time_value, change = fine.price - intrinsic, abs(fine.price - coarse.price)
+        is_near = intrinsic > 0 and change > max(_UNSETTLED * time_value, 1e-6 * job.tolerance)
+        bend = abs(fine.hessian - coarse.hessian).max()
+        if not is_near and bend <= _UNSETTLED * max(abs(fine.hessian).max(), small_hessian):
+            break
+        coarse, fine = fine, lattice.run(2 * fine.level.steps, remember=True)
+    return coarse, fine
 
 
 def _rough_tolerance(job: OptionJob) -> float:

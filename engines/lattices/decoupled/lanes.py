@@ -2,7 +2,7 @@
 
 A lattice's rows are short, and the loops that LLVM vectorises by itself spend most of such a row
 on overlap checks and on a scalar remainder. Rows here are whole multiples of `LANES`, and these
-few operations say so. Lanes add, subtract and multiply; a mask is an integer with a bit a lane.
+few operations say so. Lanes take + - * and /; a mask is an integer with a bit a lane.
 Nothing checks bounds, and arrays are indexed as if flat.
 """
 
@@ -111,3 +111,4 @@ def _define(operation: Any, instruction: str) -> None:
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")

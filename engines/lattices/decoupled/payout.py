@@ -1,4 +1,4 @@
-"""A payoff's terms on the grid: exercising going back, and collecting what is paid going forward.
+"""A payoff's terms on the grid, and exercise.
 
 A term is its level at the centre times one factor for the row and one for the column, so no
 inner loop calls `exp`.
@@ -19,7 +19,6 @@ from engines.lattices.decoupled.lanes import (
     exceeds,
     larger,
     load,
-    masked,
     splat,
     store,
 )
@@ -36,7 +35,6 @@ class Payout(NamedTuple):
     rows: Floats  # row x term
     columns: Floats  # term x column; one more line holds each column's z
     on_row: Floats  # scratch: each term's level on one row, a rival's times `pick`
-    sums: Floats  # scratch: per term and lane, what one row pays, and that times z
 
 
 @kernel
@@ -55,9 +53,7 @@ def payout_on(ball: Ball, spacing: float, loadings: Floats, rivals: int, pick: f
             if axis < axes - 1:
                 for row in range(len(rows)):
                     rows[row, term] *= columns[term, reach + ball.coordinates[row, axis]]
-    return Payout(
-        rivals, pick, spacing, rows, columns, np.empty(terms), np.zeros(2 * LANES * terms)
-    )
+    return Payout(rivals, pick, spacing, rows, columns, np.empty(terms))
 
 
 @borrowing
@@ -65,7 +61,7 @@ def add_payoff(ball: Ball, payout: Payout, levels: Floats, weight: float, values
     """Add `weight` times the payoff to every node."""
     for row in range(len(ball.places)):
         half, here = stored_half(ball.squares[row], ball.radius), middle(ball, row)
-        _start_row(payout, levels, row)
+        start_row(payout, levels, row)
         for k in range(-half, half, LANES):
             payoff = larger(_proceeds(payout, k), splat(0.0))
             store(values, here + k, load(values, here + k) + splat(weight) * payoff)
@@ -91,60 +87,16 @@ def exercise(
             second = splat(levels[1] * payout.rows[row, 1])
             third = splat(levels[2] * payout.rows[row, 2])
             for k in range(-half, half, LANES):
-                one, other = first * _column(payout, 0, k), second * _column(payout, 1, k)
+                one, other = first * column_at(payout, 0, k), second * column_at(payout, 1, k)
                 pair = (
                     splat(payout.pick) * larger(one, other) if payout.rivals == 2 else one + other
                 )
-                note = _offer(pair + third * _column(payout, 2, k), values, here + k, taken, note)
+                note = _offer(pair + third * column_at(payout, 2, k), values, here + k, taken, note)
         else:
-            _start_row(payout, levels, row)
+            start_row(payout, levels, row)
             for k in range(-half, half, LANES):
                 note = _offer(_proceeds(payout, k), values, here + k, taken, note)
     return note
-
-
-@borrowing
-def collect_exercised(
-    ball: Ball,
-    payout: Payout,
-    levels: Floats,
-    radius: float,
-    mass: Floats,
-    taken: Masks,
-    paid: Floats,
-) -> None:
-    """Remove the mass at the nodes that `exercise` noted, and book what it is paid."""
-    note = 0
-    for row in range(len(ball.places)):
-        half, here, started = half_width(ball.squares[row], radius), middle(ball, row), False
-        for k in range(-half, half, LANES):
-            mask = taken[np.uint64(note)]
-            note += 1
-            if mask == 0:
-                continue
-            present = load(mass, here + k)
-            # Mass only reaches the edge of the exercise region, so this is rare.
-            if mask & exceeds(present * present, splat(0.0)):
-                if not started:
-                    _start_row(payout, levels, row)
-                    started = True
-                _pay(payout, k, masked(present, mask))
-                store(mass, here + k, masked(present, ~mask))
-        if started:
-            _book_row(ball, payout, row, paid)
-
-
-@borrowing
-def collect_payoff(ball: Ball, payout: Payout, levels: Floats, mass: Floats, paid: Floats) -> None:
-    """Book what the mass is paid at expiry."""
-    for row in range(len(ball.places)):
-        half, here = stored_half(ball.squares[row], ball.radius), middle(ball, row)
-        _start_row(payout, levels, row)
-        for k in range(-half, half, LANES):
-            in_the_money = exceeds(_proceeds(payout, k), splat(0.0))
-            if in_the_money:
-                _pay(payout, k, masked(load(mass, here + k), in_the_money))
-        _book_row(ball, payout, row, paid)
 
 
 @borrowing
@@ -157,65 +109,29 @@ def _offer(proceeds: Lanes, values: Floats, at: int, taken: Masks, note: int) ->
 
 
 @borrowing
-def _start_row(payout: Payout, levels: Floats, row: int) -> None:
+def start_row(payout: Payout, levels: Floats, row: int) -> None:
     for term in range(len(levels)):
         payout.on_row[term] = levels[term] * payout.rows[row, term]
 
 
 @borrowing
-def _column(payout: Payout, line: int, k: int) -> Lanes:
+def column_at(payout: Payout, line: int, k: int) -> Lanes:
     width = payout.columns.shape[1]
     return load(payout.columns, line * width + (width >> 1) + k)
 
 
 @borrowing
-def _term(payout: Payout, term: int, k: int) -> Lanes:
-    return splat(payout.on_row[np.uint64(term)]) * _column(payout, term, k)
-
-
-@borrowing
-def _best_rival(payout: Payout, k: int) -> Lanes:
-    best = _term(payout, 0, k)
-    for term in range(1, payout.rivals):
-        best = larger(best, _term(payout, term, k))
-    return best
+def term_at(payout: Payout, term: int, k: int) -> Lanes:
+    return splat(payout.on_row[np.uint64(term)]) * column_at(payout, term, k)
 
 
 @borrowing
 def _proceeds(payout: Payout, k: int) -> Lanes:
     """What exercise gives, negative where it is out of the money."""
-    total = splat(payout.pick) * _best_rival(payout, k)
+    best = term_at(payout, 0, k)
+    for term in range(1, payout.rivals):
+        best = larger(best, term_at(payout, term, k))
+    total = splat(payout.pick) * best
     for term in range(payout.rivals, len(payout.on_row)):
-        total = total + _term(payout, term, k)
+        total = total + term_at(payout, term, k)
     return total
-
-
-@borrowing
-def _pay(payout: Payout, k: int, mass: Lanes) -> None:
-    terms, best, open_lanes = len(payout.on_row), _best_rival(payout, k), -1
-    for term in range(terms):
-        amount = _term(payout, term, k)
-        value = mass * amount
-        if term < payout.rivals:
-            wins = open_lanes & ~exceeds(best, amount)
-            value, open_lanes = masked(splat(payout.pick) * value, wins), open_lanes & ~wins
-        at = 2 * LANES * term
-        store(payout.sums, at, load(payout.sums, at) + value)
-        moment = value * _column(payout, terms, k)
-        store(payout.sums, at + LANES, load(payout.sums, at + LANES) + moment)
-
-
-@borrowing
-def _book_row(ball: Ball, payout: Payout, row: int, paid: Floats) -> None:
-    """`paid[term]` is the term's value, then that value times z on each axis."""
-    last = len(ball.strides)
-    for term in range(len(paid)):
-        at, value = 2 * LANES * term, 0.0
-        for lane in range(LANES):
-            value += payout.sums[at + lane]
-            paid[term, 1 + last] += payout.sums[at + LANES + lane]
-        store(payout.sums, at, splat(0.0))
-        store(payout.sums, at + LANES, splat(0.0))
-        paid[term, 0] += value
-        for axis in range(last):
-            paid[term, 1 + axis] += value * ball.coordinates[row, axis] * payout.spacing

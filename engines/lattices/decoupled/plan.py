@@ -23,11 +23,12 @@ from engines.lattices.decoupled.lanes import LANES
 
 _TRINOMIAL = 1 / 3  # the variance of one trinomial step, in squared spacings
 _ROOT_STENCIL = 1.5  # the radius that holds the nodes for delta and gamma
-_SAMPLES_PER_AXIS = {1: 8, 2: 2, 3: 2, 4: 1, 5: 1}
+_SAMPLES_PER_AXIS = {1: 8, 2: 3, 3: 2, 4: 1, 5: 1}
 _HALVINGS = {1: 6, 2: 5, 3: 3, 4: 1, 5: 1}  # of an American's spacing
 _BERMUDAN_HALVINGS = {1: 1, 2: 1, 3: 1, 4: 0, 5: 0}
 _MOST_HALVINGS = 12
 _TAIL_SHARE = 0.5  # of the accuracy: the probability that may end outside the ball
+_EARLY_DEVIATIONS = 1.5
 _ROW_WORK = 25  # node updates that it takes to start on a row
 
 
@@ -111,7 +112,10 @@ def level_of(shape: Shape, steps: int) -> Level:
     variances[1] -= within_cell.var()
 
     margin = _ROOT_STENCIL * spacings[-1] + shape.off_centre * (spacings[0] / 2 + 2 * spacings[-1])
-    reach = margin * (1 - np.sqrt(times)) + shape.deviations * np.sqrt(times) + shape.drift * times
+    roots = np.sqrt(times)
+    # Gammas feel the boundary values near today, where a wider ball costs little.
+    deviations = shape.deviations + _EARLY_DEVIATIONS * (shape.dimensions <= 3) * (1 - roots) ** 3
+    reach = margin * (1 - roots) + deviations * roots + shape.drift * times
     step_radii = np.column_stack((np.append(0.0, reach[:-1]), reach))
     step_radii[1:] /= step_spacings[:, None]
     distinct, which = np.unique(variances.round(12), return_inverse=True)

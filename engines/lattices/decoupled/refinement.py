@@ -13,8 +13,10 @@ from engines.core.job import Cost
 from engines.core.valuation import Greeks, Valuation
 from engines.lattices.decoupled.plan import Shape
 
+_FIRST_AMERICAN = {1: 512, 2: 16, 3: 16, 4: 6, 5: 6}  # steps, by dimensions
+_FIRST_BERMUDAN = {1: 4096, 2: 64, 3: 16, 4: 8, 5: 8}
 _FEWEST_LEVELS = 3
-_MOST_STEPS = 2**17
+_MOST_STEPS = 2**18
 _PRICE_SHARE = 0.25  # of the work limit; the rest is kept for the Greeks
 # What the estimate takes of the last change, of the change over two levels, and of the
 # extrapolation's own correction over sqrt(steps). `make validate` shows that they suffice.
@@ -61,14 +63,15 @@ def refine(
         if len(steps) > 1 or not orders:
             limits.append(extrapolate(steps, prices, orders))
         if len(steps) >= _FEWEST_LEVELS:
-            error = _estimate(shape, steps, limits, correction=abs(limits[-1] - prices[-1]))
+            correction = abs(limits[-1] - extrapolate(steps, prices, orders[:-1]))
+            error = _estimate(shape, steps, limits, correction)
             if error <= tolerance:
                 break
     if len(steps) < _FEWEST_LEVELS:
         message = "the coarsest lattices for this contract already pass the work or memory limit"
         raise Refusal("too_much_work", message, ("contract",))
     # Levels can agree by luck, so the estimate claims little more than was asked for.
-    error = max(error, min(tolerance / 2, 10 * error + 1e-5 * abs(limits[-1])))
+    error = max(error, min(tolerance / 2, 10 * error + 1e-5 * abs(limits[-1]) + 1e-3 * tolerance))
     return Refined(tuple(steps), limits[-1], error, error <= tolerance)
 
 
@@ -87,11 +90,10 @@ def weights(steps: tuple[int, ...], orders: tuple[float, ...]) -> tuple[float, .
 
 
 def _ladder(shape: Shape) -> Iterator[int]:
+    first = (_FIRST_AMERICAN if shape.dates is None else _FIRST_BERMUDAN)[shape.dimensions]
     if shape.dimensions > 3:
         # Doubling the steps would take ten times the work here.
-        first = 6 if shape.dates is None else 8
         return (round(first * 1.5**level) for level in count())
-    first = {1: 512, 2: 16 if shape.dates is None else 64, 3: 16}[shape.dimensions]
     return (first * 2**level for level in count())
 
 

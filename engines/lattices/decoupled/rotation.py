@@ -1,9 +1,10 @@
 """Turning the grid so that the payoff's kinks cross it obliquely.
 
-A kink that runs along a row of nodes is sampled at the same offset all along, and the price
+A kink that runs along a line of nodes is sampled at the same offset all along, and the price
 saw-tooths as the grid is refined. An oblique kink is sampled at every offset, which cancels that.
 """
 
+import math
 from functools import cache
 from itertools import product
 
@@ -11,36 +12,47 @@ import numpy as np
 
 from engines.core.arrays import Floats
 
-_CANDIDATES = 48
+_ANGLES = 360  # tried in a quarter turn, in two dimensions
+_ROTATIONS = 48  # tried in more dimensions
 
 
 def oblique(loadings: Floats, normals: Floats) -> Floats:
     """The loadings on turned axes. Each row of `normals` combines the terms into a kink's."""
     dimensions = loadings.shape[1]
-    directions = normals @ loadings
-    lengths = np.sqrt((directions**2).sum(axis=1, keepdims=True))
     if dimensions == 1:
         return loadings
-    rotations, waves, squares = _candidates(dimensions)
-    along = (directions / (lengths + 1e-300)) @ rotations @ waves.T
-    # A wave of the grid is excited by a kink whose normal it lies close to.
-    resonance = (1 / squares / (0.01 + squares - along**2)).sum(axis=(1, 2))
-    return loadings @ rotations[resonance.argmin()]
+    directions = normals @ loadings
+    if dimensions == 2:
+        by_angle, step = _resonance_by_angle(), math.pi / 2 / _ANGLES
+        starts = (round(math.atan2(y, x) / step) % _ANGLES for x, y in directions.tolist())
+        turn = step * int(np.argmin(sum(by_angle[start : start + _ANGLES] for start in starts)))
+        return loadings @ [[math.cos(turn), math.sin(turn)], [-math.sin(turn), math.cos(turn)]]
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True) + 1e-300
+    rotations = _rotations(dimensions)
+    resonance = _resonance(directions @ rotations, _waves(dimensions, 2 if dimensions == 3 else 1))
+    return loadings @ rotations[resonance.sum(axis=1).argmin()]
+
+
+def _resonance(directions: Floats, waves: Floats) -> Floats:
+    """How strongly a kink with this unit normal excites the waves of the grid that lie near it."""
+    squares = (waves**2).sum(axis=1)
+    return (1 / squares / (0.002 + squares - (directions @ waves.T) ** 2)).sum(axis=-1)
 
 
 @cache
-def _candidates(dimensions: int) -> tuple[Floats, Floats, Floats]:
-    """Rotations to choose from, and the grid's longest waves with their squared wave numbers."""
-    if dimensions == 2:
-        angles = np.arange(_CANDIDATES) * np.pi / 2 / _CANDIDATES
-        cos, sin = np.cos(angles), np.sin(angles)
-        rotations = np.array([[cos, -sin], [sin, cos]]).transpose(2, 0, 1)
-    else:
-        draws = np.random.default_rng(0).standard_normal((_CANDIDATES, dimensions, dimensions))
-        rotations = np.linalg.qr(draws)[0]
-    reach = {2: 4, 3: 2}.get(dimensions, 1)
-    origin = (0,) * dimensions
-    waves = np.array(
-        [w for w in product(range(-reach, reach + 1), repeat=dimensions) if w > origin]
-    )
-    return np.ascontiguousarray(rotations), waves.astype(float), (waves**2).sum(axis=1)
+def _resonance_by_angle() -> Floats:
+    angles = np.arange(2 * _ANGLES) * np.pi / 2 / _ANGLES
+    return _resonance(np.column_stack((np.cos(angles), np.sin(angles))), _waves(2, 13))
+
+
+@cache
+def _rotations(dimensions: int) -> Floats:
+    draws = np.random.default_rng(0).standard_normal((_ROTATIONS, dimensions, dimensions))
+    return np.linalg.qr(draws)[0]
+
+
+@cache
+def _waves(dimensions: int, reach: int) -> Floats:
+    """The grid's wave vectors up to this size, one of each opposite pair."""
+    vectors = product(range(-reach, reach + 1), repeat=dimensions)
+    return np.array([vector for vector in vectors if vector > (0,) * dimensions], dtype=float)

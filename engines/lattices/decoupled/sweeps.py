@@ -10,11 +10,10 @@ from engines.core.jit import borrowing, kernel
 from engines.lattices.decoupled.ball import ball_of
 from engines.lattices.decoupled.diffusion import diffuse_back, diffuse_forward
 from engines.lattices.decoupled.halving import link_grids
+from engines.lattices.decoupled.payments import collect_exercised, collect_payoff, ledger_for
 from engines.lattices.decoupled.payout import (
     Masks,
     add_payoff,
-    collect_exercised,
-    collect_payoff,
     exercise,
     payout_on,
 )
@@ -74,7 +73,7 @@ def sweep_back(
 
 @kernel
 def sweep_forward(plan: Plan, claim: Claim, taken: Masks, marks: Ints) -> Floats:
-    """The exact transpose of `sweep_back`: probability flows from the centre until it is paid.
+    """The transpose of `sweep_back`: probability flows from the centre until it is paid.
 
     Per time and term, the result holds the value paid and then that value times each z.
     """
@@ -82,6 +81,8 @@ def sweep_forward(plan: Plan, claim: Claim, taken: Masks, marks: Ints) -> Floats
     terms, dimensions = loadings.shape
     levels, paid = np.empty(terms), np.zeros((len(plan.times), terms, 1 + dimensions))
     ball, centre = ball_of(dimensions, plan.radii[-1]), np.zeros(dimensions)
+    between_samples = plan.spacings[0] / len(plan.samples) ** (1 / dimensions)
+    sharp, blurred = ledger_for(loadings, 0.0), ledger_for(loadings, between_samples)
     mass = np.zeros(ball.size)
     mass[ball.size // 2] = 1.0
     for grid in range(len(plan.radii) - 1, -1, -1):
@@ -93,7 +94,7 @@ def sweep_forward(plan: Plan, claim: Claim, taken: Masks, marks: Ints) -> Floats
             if plan.exercisable[step]:
                 _set_levels(levels, forwards[step], loadings, plan.times[step], centre)
                 notes = taken[marks[step - 1] :]
-                collect_exercised(ball, payout, levels, earlier, mass, notes, paid[step])
+                collect_exercised(ball, payout, sharp, levels, earlier, mass, notes, paid[step])
             if len(taps):
                 diffuse_forward(ball, taps, later, earlier, mass, spare)
                 if dimensions % 2:
@@ -109,7 +110,7 @@ def sweep_forward(plan: Plan, claim: Claim, taken: Masks, marks: Ints) -> Floats
             for sample in range(len(plan.samples)):
                 _set_levels(levels, forwards[0], loadings, 1.0, plan.samples[sample])
                 booked = np.zeros((terms, 1 + dimensions))
-                collect_payoff(ball, payout, levels, mass, booked)
+                collect_payoff(ball, payout, blurred, levels, mass, booked)
                 for term in range(terms):
                     paid[0, term, 0] += booked[term, 0] / len(plan.samples)
                     for axis in range(dimensions):

@@ -1,0 +1,147 @@
+"""Booking what the probability on the grid is paid, term by term.
+
+Which terms are paid jumps at a kink, and sampling a jump is noisy. At expiry each jump is
+therefore spread over the distance between two samples on the last axis, which cancels the noise.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from engines.core.arrays import Floats
+from engines.core.jit import borrowing, kernel
+from engines.lattices.decoupled.ball import Ball, half_width, middle, stored_half
+from engines.lattices.decoupled.lanes import (
+    LANES,
+    Lanes,
+    exceeds,
+    larger,
+    load,
+    masked,
+    splat,
+    store,
+)
+from engines.lattices.decoupled.payout import Masks, Payout, column_at, start_row, term_at
+
+
+class Ledger(NamedTuple):
+    blur: Floats  # per term: its relative change over the distance that a jump is spread
+    wins: Floats  # scratch, per rival and lane: the share in which it beats the rivals before it
+    sums: Floats  # scratch, per term and lane: what one row pays, and that times z
+
+
+@kernel
+def ledger_for(loadings: Floats, distance: float) -> Ledger:
+    terms = len(loadings)
+    blur = np.empty(terms)
+    for term in range(terms):
+        blur[term] = loadings[term, -1] * distance
+    return Ledger(blur, np.empty(LANES * terms), np.zeros(2 * LANES * terms))
+
+
+@borrowing
+def collect_exercised(
+    ball: Ball,
+    payout: Payout,
+    ledger: Ledger,
+    levels: Floats,
+    radius: float,
+    mass: Floats,
+    taken: Masks,
+    paid: Floats,
+) -> None:
+    """Remove the mass at the nodes that `exercise` noted, and book what it is paid."""
+    note = 0
+    for row in range(len(ball.places)):
+        half, here, started = half_width(ball.squares[row], radius), middle(ball, row), False
+        for k in range(-half, half, LANES):
+            mask = taken[np.uint64(note)]
+            note += 1
+            # Mass only reaches the edge of the exercise region, so this is rare.
+            if mask and mask & _is_present(load(mass, here + k)):
+                if not started:
+                    start_row(payout, levels, row)
+                    started = True
+                _compare_terms(payout, ledger, k)
+                _pay(payout, ledger, k, masked(load(mass, here + k), mask))
+                store(mass, here + k, masked(load(mass, here + k), ~mask))
+        if started:
+            _book_row(ball, payout, ledger, row, paid)
+
+
+@borrowing
+def collect_payoff(
+    ball: Ball, payout: Payout, ledger: Ledger, levels: Floats, mass: Floats, paid: Floats
+) -> None:
+    """Book what the mass is paid at expiry."""
+    for row in range(len(ball.places)):
+        half, here = stored_half(ball.squares[row], ball.radius), middle(ball, row)
+        start_row(payout, levels, row)
+        for k in range(-half, half, LANES):
+            if _is_present(load(mass, here + k)):
+                in_the_money = _compare_terms(payout, ledger, k)
+                if _is_present(in_the_money):
+                    _pay(payout, ledger, k, load(mass, here + k) * in_the_money)
+        _book_row(ball, payout, ledger, row, paid)
+
+
+@borrowing
+def _is_present(mass: Lanes) -> int:
+    return exceeds(mass * mass, splat(0.0))
+
+
+@borrowing
+def _ramp(gap: Lanes, change: Lanes) -> Lanes:
+    """Rises from 0 to 1 as the gap passes zero, over the size of the change."""
+    width = larger(larger(change, splat(0.0) - change), splat(1e-300))
+    shortfall = larger(splat(0.5) - gap / width, splat(0.0))
+    return larger(splat(1.0) - shortfall, splat(0.0))
+
+
+@borrowing
+def _compare_terms(payout: Payout, ledger: Ledger, k: int) -> Lanes:
+    """The share of each node that is in the money. Notes the rivals' wins in the ledger."""
+    best = term_at(payout, 0, k)
+    change = best * splat(ledger.blur[0])
+    store(ledger.wins, 0, splat(1.0))
+    for term in range(1, payout.rivals):
+        amount = term_at(payout, term, k)
+        lead, gain = amount - best, amount * splat(ledger.blur[term]) - change
+        wins = _ramp(lead, gain)
+        store(ledger.wins, LANES * term, wins)
+        best, change = larger(best, amount), change + wins * gain
+    total, change = splat(payout.pick) * best, splat(payout.pick) * change
+    for term in range(payout.rivals, len(ledger.blur)):
+        amount = term_at(payout, term, k)
+        total, change = total + amount, change + amount * splat(ledger.blur[term])
+    return _ramp(total, change)
+
+
+@borrowing
+def _pay(payout: Payout, ledger: Ledger, k: int, mass: Lanes) -> None:
+    terms, unclaimed = len(ledger.blur), mass
+    for term in range(terms - 1, -1, -1):
+        share = mass
+        if term < payout.rivals:
+            won = unclaimed * load(ledger.wins, LANES * term)
+            share, unclaimed = splat(payout.pick) * won, unclaimed - won
+        value, at = share * term_at(payout, term, k), 2 * LANES * term
+        store(ledger.sums, at, load(ledger.sums, at) + value)
+        moment = value * column_at(payout, terms, k)
+        store(ledger.sums, at + LANES, load(ledger.sums, at + LANES) + moment)
+
+
+@borrowing
+def _book_row(ball: Ball, payout: Payout, ledger: Ledger, row: int, paid: Floats) -> None:
+    """`paid[term]` is the term's value, then that value times z on each axis."""
+    last = len(ball.strides)
+    for term in range(len(paid)):
+        at, value = 2 * LANES * term, 0.0
+        for lane in range(LANES):
+            value += ledger.sums[at + lane]
+            paid[term, 1 + last] += ledger.sums[at + LANES + lane]
+        store(ledger.sums, at, splat(0.0))
+        store(ledger.sums, at + LANES, splat(0.0))
+        paid[term, 0] += value
+        for axis in range(last):
+            paid[term, 1 + axis] += value * ball.coordinates[row, axis] * payout.spacing
