@@ -94,7 +94,7 @@ def _rule(correlation: Floats, density: int) -> tuple[Floats, Floats]:
     span = math.asinh(1 / scale)
     nodes, weights = _legendre(int(density * (3 + 1.5 * span)))
     root = scale * np.sinh(span * nodes)
-    return 1 - root**2, 2 * root * scale * np.cosh(span * nodes) * span * weights
+    return np.minimum(1 - root**2, 1 - 2.0**-52), 2 * root * scale * np.cosh(span * nodes) * span * weights
 
 
 @cache
@@ -111,7 +111,7 @@ def _plackett(limits: Floats, correlation: Floats, rule: tuple[Floats, Floats]) 
     for i, j in combinations(range(count), 2):
         x, y = limits[..., i, None], limits[..., j, None]
         rho = correlation[..., i, j, None] * path
-        spare = np.maximum((1 - rho) * (1 + rho), 1e-300)
+        spare = (1 - rho) * (1 + rho)
         density = np.exp(-((x - rho * y) ** 2 / spare + y**2) / 2) / (2 * math.pi * np.sqrt(spare))
         if count > 2:
             rest = np.array([k for k in range(count) if k not in (i, j)])

@@ -100,10 +100,13 @@ def _settled(
 
     Near the exercise boundary the time value is tiny, and the Greeks depend on its square root.
     """
-    small_hessian = 0.02 * job.contract.scale(job.market) * abs(lattice.loadings).max()
+    small = 0.02 * job.contract.scale(job.market)
+    small_hessian = small * abs(lattice.loadings).max()
     coarse, fine = runs
     while lattice.level(2 * fine.level.steps).cost.work <= min(_SETTLING_WORK, job.limit.work / 10):
         time_value, change = fine.price - intrinsic, abs(fine.price - coarse.price)
+        if lattice.shape.dimensions == 1 and time_value > 1e-6 * job.tolerance:
+            change = max(change, small / fine.level.steps)  # on a line, levels often agree by luck
         is_near = intrinsic > 0 and change > max(_UNSETTLED * time_value, 1e-6 * job.tolerance)
         bend = abs(fine.hessian - coarse.hessian).max()
         if not is_near and bend <= _UNSETTLED * max(abs(fine.hessian).max(), small_hessian):
