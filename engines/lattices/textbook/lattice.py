@@ -105,4 +105,6 @@ def _interpolated(wanted: Floats, prices: Floats, values: Floats) -> Floats:
     prices, values = prices[1:-1], values[1:-1]  # the end nodes have no differences
     gap = prices[1] - prices[0]
     at_zero = values[0] - (values[1] - values[0]) / gap * prices[0] if gap else values[0]
+    if at_zero * values[0] <= 0:  # the line must not take a value through zero
+        at_zero = 0.0
     return np.interp(wanted, np.append(0.0, prices), np.append(at_zero, values))

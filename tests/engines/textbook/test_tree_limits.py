@@ -191,6 +191,12 @@ def test_without_volatility_the_forwards_decide(name, parameters):
     assert value(job, name, steps=7, **parameters).price == pytest.approx(expected, rel=1e-12)
 
 
+def test_a_call_on_a_stock_that_is_paid_out_whole_is_not_negative():
+    stock = Asset(100.0, 2.0, dividends=(Dividend(0.5, 1e9),))
+    for name, parameters in ON_ONE_ASSET:
+        assert 0 <= price_of(make(WeightedSum(1, 0.0), [stock]), name, **parameters) < 1e-6
+
+
 def test_thirty_years_at_200_percent_does_not_overflow():
     job = make(WeightedSum(1, 90.0), [(100, 2.0, 0.02)], expiry=30.0)
     assert price_of(job, "crr", steps=10_000) == pytest.approx(price_of(job), rel=1e-6)
