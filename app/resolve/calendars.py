@@ -6,6 +6,7 @@ from datetime import date
 
 import QuantLib as ql
 
+from engines.core.errors import Refusal
 from schemas.convertible import ConvertibleContract, CouponTerms
 
 _CALENDARS = {
@@ -75,6 +76,14 @@ class BondCalendar:
         return max(day, self._terms.issue_date or day)
 
     def periods(self, coupon: CouponTerms, maturity: date, today: date) -> list[CouponPeriod]:
+        try:
+            leg = self._leg(coupon, maturity, today)
+        except RuntimeError as error:
+            message = f"these dates give no coupon schedule: {str(error).splitlines()[0]}"
+            raise Refusal("invalid_request", message, ("contract", "coupon")) from None
+        return [_period(ql.as_coupon(flow)) for flow in leg]
+
+    def _leg(self, coupon: CouponTerms, maturity: date, today: date) -> ql.Leg:
         # Without an issue date, start so early that the stub has been paid long ago.
         issue = self._terms.issue_date or date(today.year - 2, 1, 1)
         accrual_convention = self._convention if coupon.adjust_accrual else ql.Unadjusted
@@ -89,7 +98,7 @@ class BondCalendar:
             coupon.end_of_month,
             _serial(coupon.first_date) if coupon.first_date else ql.Date(),
         )
-        leg = ql.FixedRateLeg(
+        return ql.FixedRateLeg(
             schedule,
             _DAY_COUNTS[coupon.day_count],
             nominals=[1.0],
@@ -97,7 +106,6 @@ class BondCalendar:
             paymentAdjustment=self._convention,
             paymentCalendar=self._calendar,
         )
-        return [_period(ql.as_coupon(flow)) for flow in leg]
 
 
 def _period(flow: ql.Coupon) -> CouponPeriod:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from engines.convertibles.contract import ConvertibleJob
+from engines.convertibles.contract import SAME_TIME, ConvertibleJob
 from engines.convertibles.details import details_of, notices_for
 from engines.convertibles.grid import Grid
 from engines.convertibles.sensitivities import Quote, all_greeks, repricings
@@ -106,11 +106,11 @@ def _refined_greeks(
 
 def _greeks_at(job: ConvertibleJob, grid: Grid, level: int, base: Quote) -> dict[str, Any]:
     """The job's Greeks on one level, by name; the model's own are named model.PARAMETER."""
-    times, settlement = grid.timeline.times, job.contract.settlement
-    ahead = times[times > settlement]
-    # Theta's bump must be small beside the wait for the next event.
-    wait = (ahead[0] - settlement) / ahead[-1] if ahead.size else 1.0
-    bumps = Bumps(vol=0.002, rate=5e-4, time=max(0.01 * wait, 1e-7))
+    # Theta's bump must be small beside the time between settlement and the nearest event.
+    gaps = abs(grid.timeline.times[1:] - job.contract.settlement)
+    life = max(job.contract.maturity, SAME_TIME)
+    nearest = gaps[gaps > SAME_TIME].min(initial=life)
+    bumps = Bumps(vol=0.002, rate=5e-4, time=max(0.01 * nearest / life, 1e-7))
     greeks = all_greeks(job, partial(grid.quote, level), base, bumps, Greeks())
     named = {name: value for name in job.greeks if (value := getattr(greeks, name)) is not None}
     parameters = named.pop("model", {})

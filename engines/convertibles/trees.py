@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from engines.convertibles.auto import price_auto
-from engines.convertibles.contract import ConvertibleJob
+from engines.convertibles.contract import SAME_TIME, ConvertibleJob
 from engines.convertibles.details import details_of, notices_for
 from engines.convertibles.dynamics import LOWEST_MONEYNESS, dynamics_of, hazards
 from engines.convertibles.events import pay_dividend
@@ -29,13 +29,13 @@ from engines.core.valuation import Greeks, Valuation
 # Wide, because a tree's price moves in small jumps as its nodes cross the kinks.
 _BUMPS = Bumps(vol=0.01, rate=1e-3)
 # Probabilities are clipped, not refused, at nodes more standard deviations out than this.
-_REMOTE = 4.5
+_REMOTE = 4.0
 
 
 def price_tree(job: ConvertibleJob) -> Valuation:
     steps, life, spot = job.method.steps, job.contract.maturity, job.market.assets[0].spot
     method: dict[str, str | int] = {"name": job.method.name, "steps": steps}
-    if life == 0:
+    if life <= 2 * steps * SAME_TIME:  # no time is left to step through
         return replace(price_auto(job), method=method, error_estimate=None)
     base = _Tree(job, steps, spot).quote()
     known = Greeks()
@@ -61,9 +61,7 @@ def tree_cost(job: ConvertibleJob) -> Cost:
     rights = len(bond.calls) + len(bond.puts)
     events = steps + len(bond.coupons) + 2 * rights
     work = events * (15 * nodes + 5e4 + rights)
-    return Cost(
-        work * (1 + repricings(job)), memory=120 * nodes + 8 * steps * nodes / max(width, 1)
-    )
+    return Cost(work * (1 + repricings(job)), memory=120 * nodes)
 
 
 class _Tree:
@@ -164,8 +162,7 @@ class _Tree:
         if isinstance(self.job.model, Quadrinomial):
             return np.array(0.5), np.array(model.rate_correlation / 2)
         growth = np.exp(np.minimum(stock_carry(self.job, rates, rates, self.dt), 300))
-        fallen = (1 - survival) * (1 - model.compensation)
-        surviving = (growth - fallen) / np.maximum(survival, 1e-100)
+        surviving = growth * (1 + model.compensation * (1 / np.maximum(survival, 1e-100) - 1))
         wanted = (surviving - math.exp(-self.move)) / (2 * math.sinh(self.move))
         up = np.clip(wanted, 0, 1)
         tilt, room = model.rate_correlation * np.sqrt(up * (1 - up)), np.minimum(up, 1 - up)

@@ -13,6 +13,12 @@ MANUAL = (Path(__file__).parents[2] / "docs" / "convertibles.md").read_text(enco
 CHAMBERS_LU = {"name": "chambers_lu", "rate_vol": 0.1}
 INVERTED = {"spread": {"times": [1, 2, 5], "zero_rates": [0.05, 0.01, 0.02]}}
 DATED = {"maturity": "2030-01-15"}
+ONE_WEEKEND = {
+    "issue_date": "2031-03-01",
+    "maturity": "2031-03-02",
+    "business_day_convention": "following",
+    "coupon": {"rate": 0.05, "frequency": 1, "adjust_accrual": True},
+}
 
 
 def term_sheet():
@@ -111,6 +117,7 @@ def call(**terms):
         (request(DATED | {"settlement_days": 2}, today="2030-01-14"), "maturity", "settlement"),
         (request(DATED | {"issue_date": "2031-01-01"}), "issue_date", "before maturity"),
         (request(DATED | {"calendar": "moon"}), "calendar", "target"),
+        (request(ONE_WEEKEND, today="2027-01-04"), "coupon", "no coupon schedule"),
         (call(start=6), "start", "after maturity"),
         (call(end=1), "end", "before the start"),
         (call(trigger=130), "trigger", "percentage"),

@@ -71,6 +71,14 @@ def test_crr_reproduces_hulls_three_step_example():
     assert found.error_estimate is None
 
 
+def test_crr_discounts_only_the_cash_part_with_the_spread():
+    calls = [{"start": 0, "end": 0.75, "price": 115}]
+    bond = {"maturity": 0.75, "conversion_ratio": 2, "calls": calls}
+    market = {"spot": 50, "vol": 0.3, "rate": 0.1, "credit": {"spread": 0.05}}
+    # Rolled back step by step: 76.55 in shares and 28.40 in cash.
+    assert value(bond, model=TF, method=tree(3), **market).price == pytest.approx(104.95, abs=0.005)
+
+
 @pytest.mark.parametrize("model", [AFV, TF])
 @pytest.mark.parametrize(("method", "share"), [("auto", 2e-3), (tree(401), 2e-2)])
 def test_price_and_every_greek_match_the_closed_form(model, method, share):

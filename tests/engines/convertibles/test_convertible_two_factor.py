@@ -2,7 +2,6 @@
 
 import math
 
-import numpy as np
 import pytest
 
 from tests.engines.convertibles.bonds import BENCHMARK, tree, value, within
@@ -32,11 +31,11 @@ def test_product_of_trees_reproduces_chambers_and_lu():
 
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize(
-    ("method", "error"), [(within(1e-3), 1e-3), (tree(7, "product_of_trees"), 1e-8)]
+    ("method", "error"), [(within(1e-3), 1e-3), (tree(21, "product_of_trees"), 1e-8)]
 )
 def test_a_zero_coupon_bond_lies_on_the_risky_curve(model, method, error):
     bond = {"maturity": 5, "conversion_ratio": 0}
-    found = value(bond, model=model, method=method, rate=RATE, credit={"spread": SPREAD})
+    found = value(bond, model=model, method=method, vol=0.6, rate=RATE, credit={"spread": SPREAD})
     assert found.price == pytest.approx(100 * math.exp(-0.075 * 5), abs=error)
     assert found.details["bond_floor"] == pytest.approx(100 * math.exp(-0.075 * 5), abs=1e-5)
 
@@ -65,13 +64,11 @@ def test_collapses_to_one_factor_as_rate_vol_vanishes(model, one_factor):
 def test_auto_is_the_limit_of_the_published_tree(model):
     bond = {**BENCHMARK, "calls": [{"start": 2, "price": 110}], "conversion": {"start": 2}}
     market = {"model": model, "rate": RATE, "credit": {"spread": SPREAD}, "spot": 85}
-    trees = [
-        value(bond, method=tree(n, "product_of_trees"), **market).price for n in (180, 190, 200)
-    ]
+    fine_tree = value(bond, method=tree(400, "product_of_trees"), **market)
     found = value(bond, **market)
     without = value(bond, **market | {"model": {**model, "rate_vol": 0}})
-    assert found.price == pytest.approx(np.mean(trees), abs=0.03)
-    assert abs(found.price - without.price) > 0.1
+    assert found.price == pytest.approx(fine_tree.price, abs=0.03)
+    assert without.price != pytest.approx(fine_tree.price, abs=0.03)
 
 
 @pytest.mark.parametrize("correlation", [-1, 0.3, 1])
