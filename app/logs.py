@@ -3,9 +3,12 @@
 import json
 import logging
 import sys
-import time
+from contextlib import suppress
 from contextvars import ContextVar
+from datetime import UTC, datetime
 from typing import Any
+
+import orjson
 
 request_id: ContextVar[str | None] = ContextVar("request_id", default=None)
 log = logging.getLogger("lattice_pricer")
@@ -13,11 +16,14 @@ log = logging.getLogger("lattice_pricer")
 
 def json_line(level: str, message: str, **fields: Any) -> str:
     """ASCII only, so that nothing a caller sends can start a line or steer a terminal."""
-    now = time.time()
-    stamp = f"{time.strftime('%Y-%m-%dT%H:%M:%S', time.gmtime(now))}.{int(now % 1 * 1000):03}Z"
     if current := request_id.get():
         fields["request_id"] = current
-    return json.dumps({"time": stamp, "level": level, "message": message, **fields})
+    record = {"time": datetime.now(UTC), "level": level, "message": message, **fields}
+    # orjson is several times faster, but cannot escape what lies beyond ASCII.
+    with suppress(orjson.JSONEncodeError):
+        if (line := orjson.dumps(record)).isascii():
+            return line.decode()
+    return json.dumps(record, default=datetime.isoformat)
 
 
 class _JsonFormatter(logging.Formatter):

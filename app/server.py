@@ -44,7 +44,8 @@ def create_app(settings: Settings) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None},
     )
     for module in modules:
-        app.include_router(module.router, generate_unique_id_function=lambda route: route.name)
+        # Routes that come by `include_router` are matched twice on every request.
+        app.router.routes.extend(module.router.routes)
     app.state.service, app.state.metrics = service, Metrics(service)
     install_error_handlers(app)
     app.add_middleware(Gateway, keys=settings.api_keys, metrics=app.state.metrics)

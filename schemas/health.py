@@ -9,7 +9,7 @@ class WorkerState(Reply):
     backend: Literal["local", "dask"]
     alive: int
     pids: list[int]
-    """Under Dask, each is a process on its own worker's machine."""
+    """Empty under Dask, whose workers are on other machines."""
     spare_pid: int | None = None
     """The extra local worker that takes quotes while a batch fills the others."""
     restarts: int

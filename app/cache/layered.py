@@ -30,13 +30,18 @@ class LayeredCache:
         self.hits = Counter({"memory": 0, "in_flight": 0, "shared": 0})
         self.misses = 0
 
+    def at_hand(self, key: str) -> bytes | None:
+        """The payload if this process holds it."""
+        if payload := self._memory.get(key):
+            self.hits["memory"] += 1
+        return payload
+
     async def fetch(
         self, key: str, compute: Callable[[], Awaitable[bytes]], urgent: bool
     ) -> tuple[bytes, bool]:
         """The payload, and whether it was found rather than computed for this caller."""
         while True:
-            if (payload := self._memory.get(key)) is not None:
-                self.hits["memory"] += 1
+            if payload := self.at_hand(key):
                 return payload, True
             flight = self._flights.get(key)
             # A quote does not wait for its twin in a batch, which may be far back in the queue.

@@ -1,6 +1,7 @@
 """What a route is built from."""
 
 from collections.abc import AsyncIterator, Callable, Coroutine
+from operator import attrgetter
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Request, Response
@@ -9,6 +10,8 @@ from fastapi.routing import APIRoute
 from app.decoding import decode_json
 from app.problems import ProblemError
 from app.service import Service
+
+_OPERATION_ID = attrgetter("name")
 
 
 class JsonBytes(Response):
@@ -81,12 +84,14 @@ class _DirectRoute(APIRoute):
 
 def api_router(tag: str) -> APIRouter:
     """A router whose bodies go through the size limit and the strict JSON decoder."""
-    return APIRouter(route_class=_JsonRoute, tags=[tag])
+    return APIRouter(route_class=_JsonRoute, tags=[tag], generate_unique_id_function=_OPERATION_ID)
 
 
 def direct_router(tag: str) -> APIRouter:
     """A router whose endpoints take the bare request, and read its body themselves."""
-    return APIRouter(route_class=_DirectRoute, tags=[tag])
+    return APIRouter(
+        route_class=_DirectRoute, tags=[tag], generate_unique_id_function=_OPERATION_ID
+    )
 
 
 def documented_body(schema: type, example: Any) -> dict[str, Any]:

@@ -119,6 +119,14 @@ def test_spelling_order_defaults_and_id_leave_the_hash_alone(client):
     assert other["contract_hash"] != plain["contract_hash"]
 
 
+def test_a_cached_answer_carries_each_callers_own_id(client):
+    request = call_option()
+    labels = [quote(client, request | {"id": label}).json().get("id") for label in ("a", 7, None)]
+    assert labels == ["a", 7, None]
+    assert quote(client, request | {"id": True}).status_code == 422
+    assert client.post("/v1/price/barrier", json=request).status_code == 422
+
+
 def test_identical_requests_in_flight_share_one_computation(server):
     request = slow_call()
     with ThreadPoolExecutor(6) as threads:
