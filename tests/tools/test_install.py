@@ -78,6 +78,7 @@ def test_an_installed_copy_serves_the_workbench_and_prices(package, source, tmp_
 
     request = EXAMPLES / "spread.json"
     expected = server.client.post("/v1/price/spread", json=json.loads(request.read_text())).json()
+    assert "price" in expected, (expected, server.logs()[-3:])
     status, out, err = run_price(request, "--json", command=command, cwd=tmp_path, **settings)
     assert (status, err) == (0, "")
     assert json.loads(out)["price"] == pytest.approx(expected["price"], abs=1e-9)
