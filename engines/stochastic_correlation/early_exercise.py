@@ -82,10 +82,10 @@ def _extrapolated(
     coarse, middle, fine = (moving - fixed for moving, fixed in prices)
     settling = max(abs(fine - middle), abs(middle - coarse) / 3)
     # Grids can agree because all of them are too coarse. Then they miss the constant price too.
-    missed = abs(2 * prices[2][1] - prices[1][1] - constant)
-    uncancelled = (
-        1.0 if has_ridge(job.contract.payoff) and job.contract.exercise == "american" else 0.2
-    )
+    (_, before), (_, last) = prices[1:]
+    missed = min(abs(last - constant), abs(2 * last - before - constant))
+    is_on_ridge = job.contract.exercise == "american" and has_ridge(job.contract.payoff)
+    uncancelled = 0.5 if is_on_ridge else 0.15
     return fine + _TO_COME * (fine - middle), settling + uncancelled * missed
 
 

@@ -33,6 +33,7 @@ from engines.stochastic_correlation.smoothing import (
 _FULL_PASS = 1.0  # the most variance, in squared nodes, that one pass carries
 _MOST_PASSES = 16
 _MARGIN = 4  # nodes kept beyond the deviations
+_SPARSE = 6  # steps between two exercise dates
 _SAMPLES = 4  # of the final payoff, between two nodes
 _NANOSECONDS_A_NODE = 8
 _SIGNS = np.array([1.0, -1.0])
@@ -105,7 +106,10 @@ def lattice_prices(job: OptionJob, grid: Grid) -> tuple[float, float]:
     centres = market.spots * np.exp(market.carry(times) - times[:, None] * vols**2 / 2)
     ratios = _ratios(vols, grid.spacing, widest)
     cells = vols * math.hypot(*grid.spacing) / 2
-    date_steps = set(np.cumsum(grid.counts).tolist())
+    steps_after_date = dict(
+        zip(np.cumsum(grid.counts).tolist(), grid.counts[1:].tolist(), strict=False)
+    )
+    is_digital = isinstance(option.payoff, Digital)
 
     final = _final_values(option.payoff, centres[-1], vols, grid)
     values = np.repeat(final[None], grid.levels, axis=0)
@@ -113,13 +117,14 @@ def lattice_prices(job: OptionJob, grid: Grid) -> tuple[float, float]:
         across, down = grid.reaches[step].tolist()
         step_back = partial(_diffuse, variances=variances[step], across=across, down=down)
         values = _mixed(to_middles[step] * discounts[step], step_back(values))
-        if option.exercise == "american" or step in date_steps:
+        if option.exercise == "american" or step in steps_after_date:
             rows = slice(widest[0] - across, widest[0] + across + 1)
             prices = ratios[rows, widest[1] - down : widest[1] + down + 1] * centres[step]
-            if option.exercise != "american":
+            # With dates close together exercise leaves no kink, and rounding one off would bias.
+            if is_digital or steps_after_date.get(step, 0) >= _SPARSE:
                 values += gain_from_exercise(option.payoff, prices, cells, values)
             else:
-                if has_ridge(option.payoff):
+                if option.exercise == "american" and has_ridge(option.payoff):
                     exercise_on_ridge(option.payoff, prices, values, step_back)
                 np.maximum(values, option.payoff(prices), out=values)
         if step:

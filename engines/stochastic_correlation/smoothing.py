@@ -12,8 +12,8 @@ from scipy.special import ndtr
 from engines.core.arrays import Floats
 from engines.core.payoffs import Digital, Payoff, Rainbow
 
-# In nodes. They leave under 1% of a kink's oscillation, and under 0.1% of a step's.
-_KINK_WIDTH, _STEP_WIDTH = 0.6, 0.7
+# In nodes. They leave about 4% of a kink's oscillation, and under 0.1% of a step's.
+_KINK_WIDTH, _STEP_WIDTH = 0.5, 0.7
 
 
 def gain_from_exercise(payoff: Payoff, prices: Floats, cells: Floats, held: Floats) -> Floats:
