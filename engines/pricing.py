@@ -1,6 +1,7 @@
 """The engines' front door: choose a job's method, check its cost, and price it."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -47,7 +48,8 @@ def price(job: Job[Any]) -> Valuation:
             valuation = row.price(job)
     except OverflowError:
         raise _out_of_range() from None
-    if not _is_finite(valuation):
+    numbers = valuation.price, valuation.error_estimate, *valuation.details.values()
+    if not math.isfinite(_total((*numbers, *vars(valuation.greeks).values()))):
         raise _out_of_range()
     if valuation.converged or any(w.code == "not_converged" for w in valuation.warnings):
         return valuation
@@ -91,18 +93,17 @@ def _check_cost(row: Row, job: Job[Any]) -> None:
     )
 
 
-def _is_finite(valuation: Valuation) -> bool:
-    def finite(value: object) -> bool:
-        if isinstance(value, float):
-            return math.isfinite(value)
-        if isinstance(value, np.ndarray):
-            return math.isfinite(sum(value.ravel().tolist()))
-        if isinstance(value, dict):
-            return all(map(finite, value.values()))
-        return all(map(finite, value)) if isinstance(value, list) else True
-
-    numbers = [valuation.price, valuation.error_estimate, valuation.details]
-    return finite(numbers + list(vars(valuation.greeks).values()))
+def _total(numbers: Iterable[Any]) -> float:
+    """The sum of nested numbers, which is finite only if they all are."""
+    total = 0.0
+    for number in numbers:
+        if isinstance(number, float):
+            total += float(number)
+        elif isinstance(number, np.ndarray):
+            total += sum(number.ravel().tolist())
+        elif number is not None and isinstance(number, dict | list):
+            total += _total(number.values() if isinstance(number, dict) else number)
+    return total
 
 
 def _out_of_range() -> Refusal:

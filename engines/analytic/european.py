@@ -1,6 +1,6 @@
 """The fastest exact route for each European payoff."""
 
-import numpy as np
+import math
 
 from engines.analytic.black import certain, exchange
 from engines.analytic.digital import digital
@@ -30,8 +30,9 @@ def price_european(job: OptionJob) -> Valuation:
         today, error = log_basket(payoff, market, expiry), 0.0
     else:
         terms = terms_of(payoff, market.spots)
-        forwards = terms.forwards(market, np.array([expiry]))[0]
-        covariance = terms.covariance(market) * expiry
+        motion = terms.motion(market)
+        forwards = terms.forwards(motion, market.rate, expiry)
+        covariance = motion.covariance * expiry
         if isinstance(payoff, Rainbow):
             value = rainbow(terms, forwards, covariance, bool(job.greeks))
         else:
@@ -46,13 +47,13 @@ def _weighted_sum(
     job: OptionJob, forwards: Floats, covariance: Floats, tolerance: float
 ) -> TermValue:
     amounts = forwards.tolist()
-    if not np.isfinite(sum(amounts)):
+    if not math.isfinite(sum(amounts)):
         raise OverflowError
-    if not min(amounts, default=0) < 0 < max(amounts, default=0) or not covariance.any():
+    if not min(amounts, default=0) < 0 < max(amounts, default=0) or job.contract.expiry == 0:
         return certain(forwards)
     if len(amounts) == 2:
         return exchange(forwards, covariance)
-    if len(amounts) == 3 and all(amounts):
+    if len(amounts) == 3 and all(amounts) and any(asset.vol for asset in job.market.assets):
         return three_terms(forwards, covariance, tolerance)
     loadings = ratio_loadings(covariance)
     if loadings.size == 0:

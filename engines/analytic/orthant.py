@@ -94,7 +94,9 @@ def _rule(correlation: Floats, density: int) -> tuple[Floats, Floats]:
     span = math.asinh(1 / scale)
     nodes, weights = _legendre(int(density * (3 + 1.5 * span)))
     root = scale * np.sinh(span * nodes)
-    return np.minimum(1 - root**2, 1 - 2.0**-52), 2 * root * scale * np.cosh(span * nodes) * span * weights
+    return np.minimum(1 - root**2, 1 - 2.0**-52), 2 * root * scale * np.cosh(
+        span * nodes
+    ) * span * weights
 
 
 @cache

@@ -1,8 +1,8 @@
 """Sums of three terms, such as a spread with a strike, by one integral (Pearson 1995).
 
 Two of the terms share a sign. Given their ratio, the option is an exchange of the lone term for
-the pair, which Black's formula prices. Near a correlation of 1 or -1 that formula turns sharply
-at the money, so the panels of the integral narrow there.
+the pair, which Black's formula prices. The trapezoid rule is the quickest for that smooth integrand.
+Near a correlation of 1 or -1 it turns sharply at the money, and takes Gauss panels that narrow there.
 """
 
 import math
@@ -16,39 +16,35 @@ from engines.core.jit import inlined, kernel
 
 _REACH = 8.0  # standard deviations beyond which the normal law is taken as exhausted
 _PANEL = 2.5  # the widest panel, in standard deviations of whatever varies fastest
-_ORDERS = ((6, 8), (10, 14), (18, 24))  # Gauss points a panel: the check, then the answer
+_ORDERS = ((7, 10), (14, 20))  # Gauss points a panel: the check, then the answer
+_STEEPEST = 3.0  # Black's formula may turn this much faster than z for the trapezoid rule
+# Per point of a panel: its place, its weight, and its weight in a coarser rule that checks it.
+_TRAPEZOID = np.array([[0.0, 0.5, 1.0], [0.5, 0.5, 0.0]])
 
 
 def three_terms(forwards: Floats, covariance: Floats, tolerance: float) -> TermValue:
     """`covariance` is that of the terms' logs at expiry. The terms must differ in sign."""
-    for check, order in _ORDERS:
-        slope, curvature, error = _integrate(forwards, covariance, _rule(check), _rule(order))
-        if error <= tolerance / 10:
-            break
+    slope, curvature, error = _integrate(forwards, covariance, _TRAPEZOID, tolerance / 100)
+    for orders in _ORDERS:
+        if error > tolerance / 10:
+            slope, curvature, error = _integrate(forwards, covariance, _gauss_pair(*orders), 0.0)
     return TermValue(slope, curvature, error, {"name": "quadrature"})
 
 
 @cache
-def _rule(order: int) -> Floats:
-    """Gauss-Legendre nodes and weights on [0, 1], one pair per row."""
-    nodes, weights = np.polynomial.legendre.leggauss(order)
-    return np.column_stack(((nodes + 1) / 2, weights / 2))
+def _gauss_pair(check: int, order: int) -> Floats:
+    rules = []
+    for points, columns in ((order, (1, 0)), (check, (0, 1))):
+        nodes, weights = np.polynomial.legendre.leggauss(points)
+        rules.append(np.column_stack(((nodes + 1) / 2, np.outer(weights / 2, columns))))
+    return np.vstack(rules)
 
 
 @kernel
 def _integrate(
-    forwards: Floats, covariance: Floats, check_rule: Floats, rule: Floats
+    forwards: Floats, covariance: Floats, rule: Floats, even_aim: float
 ) -> tuple[Floats, Floats, float]:
-    check, _ = _over_panels(forwards, covariance, check_rule)
-    slope, curvature = _over_panels(forwards, covariance, rule)
-    error = 0.0
-    for term in range(3):
-        error += abs(slope[term] - check[term])
-    return slope, curvature, error
-
-
-@kernel
-def _over_panels(forwards: Floats, covariance: Floats, rule: Floats) -> tuple[Floats, Floats]:
+    """Panels are even, and sized for the error `even_aim`, unless that is 0."""
     lone = 0
     while (forwards[(lone + 1) % 3] > 0) != (forwards[(lone + 2) % 3] > 0):
         lone += 1
@@ -67,30 +63,49 @@ def _over_panels(forwards: Floats, covariance: Floats, rule: Floats) -> tuple[Fl
     log_lone = math.log(abs(forwards[lone] / forwards[unit])) - lone_load**2 / 2
     log_mover = math.log(forwards[mover] / forwards[unit]) - mover_load**2 / 2
 
-    slope, curvature, shares = np.zeros(3), np.zeros((3, 3)), np.ones(3)
-    start, end = min(0.0, lone_load) - _REACH, max(mover_load, lone_load) + _REACH
+    sums, curvature, shares = np.zeros((2, 3)), np.zeros((3, 3)), np.ones(3)
+    slope, check = sums[0], sums[1]
+    steepness = max(abs(lone_load), abs(lone_load - mover_load)) / residual
+    if even_aim and steepness > _STEEPEST:
+        return slope, curvature, math.inf
+    reach, width = _REACH, 0.0
+    if even_aim:
+        # The trapezoid rule's error is set by the steepness, and by the logarithm's branch point.
+        folds = min(max(math.log(2 * abs(forwards[lone]) / even_aim), 14.0), 36.0)
+        smooth = math.pi * math.sqrt(2 / folds / (1 + steepness**2))
+        reach, width = (
+            math.sqrt(2 * folds) + 0.5,
+            min(smooth, math.pi**2 / folds / (mover_load + 1e-9)),
+        )
+    start, end = min(0.0, lone_load) - reach, max(mover_load, lone_load) + reach
     while start < end:
-        log_pair, share = _log_one_plus(log_mover + mover_load * start)
-        moneyness = log_lone + lone_load * start - log_pair
-        width = _panel_width(moneyness, lone_load - mover_load * share, mover_load, residual)
+        if not even_aim:
+            log_pair, share = _log_one_plus(log_mover + mover_load * start)
+            moneyness = log_lone + lone_load * start - log_pair
+            width = _panel_width(moneyness, lone_load - mover_load * share, mover_load, residual)
         for point in range(len(rule)):
             z = start + width * rule[point, 0]
             log_pair, share = _log_one_plus(log_mover + mover_load * z)
             d1 = (log_lone + lone_load * z - log_pair) / residual + residual / 2
-            weight = width * rule[point, 1] / math.sqrt(2 * math.pi)
-            received = weight * forwards[lone] * math.exp(-((z - lone_load) ** 2) / 2)
-            paid = weight * forwards[unit] * math.exp(log_pair - z * z / 2)
-            paid *= _cdf(side * (d1 - residual))
-            slope[lone] += received * _cdf(side * d1)
-            slope[mover] += paid * share
-            slope[unit] += paid * (1 - share)
-            gamma = abs(received) * math.exp(-d1 * d1 / 2) / (math.sqrt(2 * math.pi) * residual)
+            density = width / math.sqrt(2 * math.pi)
+            lone_here = density * forwards[lone] * math.exp(-((z - lone_load) ** 2) / 2)
+            pair_here = density * forwards[unit] * math.exp(log_pair - z * z / 2)
+            received, paid = lone_here * _cdf(side * d1), pair_here * _cdf(side * (d1 - residual))
+            for column in range(2):
+                sums[column, lone] += rule[point, 1 + column] * received
+                sums[column, mover] += rule[point, 1 + column] * paid * share
+                sums[column, unit] += rule[point, 1 + column] * paid * (1 - share)
+            gamma = rule[point, 1] * abs(lone_here) * math.exp(-d1 * d1 / 2)
+            gamma /= math.sqrt(2 * math.pi) * residual
             shares[mover], shares[unit] = -share, share - 1
             for i in range(3):
                 for j in range(3):
                     curvature[i, j] += gamma * shares[i] * shares[j]
         start += width
-    return slope, curvature
+    error = 0.0
+    for term in range(3):
+        error += abs(slope[term] - check[term]) + abs(forwards[term]) * 2 * _cdf(-reach)
+    return slope, curvature, error
 
 
 @inlined

@@ -32,12 +32,8 @@ def greeks_from(market: Market, today: Exposure, lifetime: Exposure, alive: bool
     For a European option that is today's exposure times the expiry. An option that is exercised
     at once is not `alive`, and has no theta.
     """
-    assets = np.array(
-        [(a.spot, a.vol, a.dividend_yield, not a.is_future) for a in market.assets], dtype=float
-    )
     delta, gamma, vega, theta, rho, dividend_rho, correlation = _weigh(
-        assets,
-        np.array(market.correlation, dtype=float, order="C"),
+        *market.for_kernels(),
         float(market.rate.forward(0.0)),
         *today,
         *lifetime,

@@ -77,6 +77,11 @@ class Market:
         vols = self.vols
         return self.correlation * vols * vols[:, None]
 
+    def for_kernels(self) -> tuple[Floats, Floats]:
+        """A row of (spot, vol, yield, is_stock) per asset, and the correlation matrix."""
+        rows = [(a.spot, a.vol, a.dividend_yield, 1.0 - a.is_future) for a in self.assets]
+        return np.array(rows, dtype=float), np.array(self.correlation, dtype=float, order="C")
+
     def carry(self, time: float | Floats) -> Floats:
         """ln(forward / spot) before cash dividends; the last axis runs over the assets."""
         years = np.asarray(time, dtype=float)[..., None]

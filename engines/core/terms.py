@@ -6,12 +6,15 @@ one ratio.
 """
 
 import math
-from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from engines.core.arrays import Floats
+from engines.core.curve import Curve
 from engines.core.exposure import Exposure
+from engines.core.jit import kernel
 from engines.core.market import Market
 from engines.core.payoffs import Geometric, LogSum, Rainbow, WeightedSum
 
@@ -19,8 +22,18 @@ from engines.core.payoffs import Geometric, LogSum, Rainbow, WeightedSum
 _LOG_AS_POWER = 1e-7
 
 
-@dataclass(frozen=True, eq=False)
-class Terms:
+class Motion(NamedTuple):
+    """How the terms move: the annual covariance of their logs, and their growth.
+
+    A term's discounted forward grows at `per_rate` x the short rate + `constant`.
+    """
+
+    covariance: Floats
+    per_rate: Floats
+    constant: Floats
+
+
+class Terms(NamedTuple):
     """The payoff max(0, chosen rival + the sum of the other terms).
 
     Term j is worth `amounts[j]` today, with its sign, and moves as the product of the prices to
@@ -33,50 +46,84 @@ class Terms:
     rivals: int = 1
     pick: int = 1
 
-    def covariance(self, market: Market) -> Floats:
-        """Annual covariance of the terms' logarithms."""
-        return self.powers @ market.covariance @ self.powers.T
+    def motion(self, market: Market) -> Motion:
+        return Motion(*_motion(self.powers, *market.for_kernels()))
 
-    def growth(self, market: Market) -> tuple[Floats, Floats]:
-        """Per term, a and b such that its discounted forward grows at a x short rate + b."""
-        convexity = (self.covariance(market).diagonal() - self.powers @ market.vols**2) / 2
-        stock_powers = self.powers * market.is_stock
-        return stock_powers.sum(axis=1) - 1, convexity - stock_powers @ market.yields
-
-    def forwards(
-        self, market: Market, times: Floats, growth: tuple[Floats, Floats] | None = None
-    ) -> Floats:
-        """Today's value of each term received at each time: one row per time."""
-        per_rate, constant = growth or self.growth(market)
-        exponent = market.rate.integral(times)[:, None] * per_rate + times[:, None] * constant
-        return self.amounts * np.exp(exponent)
+    def forwards(self, motion: Motion, rate: Curve, time: float | Floats) -> Floats:
+        """Today's value of each term received at `time`; a column of times gives a row each."""
+        return self.amounts * np.exp(rate.integral(time) * motion.per_rate + time * motion.constant)
 
     def exposure(self, slope: Floats, curvature: Floats) -> Exposure:
         """The exposure to the assets, given the cash deltas and cash gammas to the terms."""
-        to_assets = slope @ self.powers
-        second = self.powers.T @ (curvature + np.diag(slope)) @ self.powers
-        return Exposure(float(slope.sum()), to_assets, second - np.diag(to_assets))
+        return Exposure(*_to_assets(self.powers, slope, curvature))
 
 
 def terms_of(payoff: WeightedSum | Geometric | LogSum | Rainbow, spots: Floats) -> Terms:
     sign, strike, count = payoff.sign, payoff.strike, len(spots)
-    rivals, pick = 1, 1
+    rivals, pick, powers = 1, 1, _each_asset(count)
     if isinstance(payoff, Rainbow):
-        amounts, powers = spots, np.eye(count)
-        rivals, pick = count, sign if payoff.on_max else -sign
+        amounts, rivals, pick = spots.tolist(), count, sign if payoff.on_max else -sign
     elif isinstance(payoff, WeightedSum):
-        amounts, powers = spots * payoff.weights, np.eye(count)
-    elif isinstance(payoff, Geometric):
-        amounts, powers = np.array([payoff.index(spots)]), np.array([payoff.weights], dtype=float)
+        amounts = [w * spot for w, spot in zip(payoff.weights, spots.tolist(), strict=True)]
     else:
-        moneyness = float(payoff.index(spots)) - strike
-        power = _LOG_AS_POWER / max(1.0, abs(moneyness))
-        amounts = np.array([math.exp(power * moneyness) / power])
-        powers, strike = power * np.array([payoff.weights]), 1 / power
-    amounts = sign * np.append(amounts, -strike)
-    powers = np.vstack((powers, np.zeros(count)))
-    present = amounts != 0
-    return Terms(amounts[present], powers[present], rivals, pick)
+        amounts, powers = [float(payoff.index(spots))], np.array([payoff.weights, [0.0] * count])
+        if isinstance(payoff, LogSum):
+            moneyness = amounts[0] - strike
+            power = _LOG_AS_POWER / max(1.0, abs(moneyness))
+            amounts, powers, strike = (
+                [math.exp(power * moneyness) / power],
+                power * powers,
+                1 / power,
+            )
+    signed = [sign * amount for amount in (*amounts, -strike)]
+    if not all(signed):
+        signed, powers = [amount for amount in signed if amount], powers[np.flatnonzero(signed)]
+    return Terms(np.array(signed, dtype=float), powers, rivals, pick)
+
+
+@cache
+def _each_asset(count: int) -> Floats:
+    """The powers of one term per asset, and then of the strike."""
+    return np.eye(count + 1, count)
+
+
+@kernel
+def _motion(powers: Floats, assets: Floats, correlation: Floats) -> tuple[Floats, Floats, Floats]:
+    terms, count = powers.shape
+    covariance, per_rate, constant = np.zeros((terms, terms)), np.zeros(terms), np.zeros(terms)
+    for term in range(terms):
+        per_rate[term] = -1.0
+        for i in range(count):
+            if powers[term, i] == 0:
+                continue
+            vol, dividend_yield, is_stock = assets[i, 1], assets[i, 2], assets[i, 3]
+            per_rate[term] += powers[term, i] * is_stock
+            constant[term] -= powers[term, i] * dividend_yield * is_stock
+            for j in range(count):
+                shared = powers[term, i] * vol * correlation[i, j] * assets[j, 1]
+                # Ito's term, arranged to be exactly zero for a single asset.
+                constant[term] += shared * (powers[term, j] - (i == j)) / 2
+                for other in range(terms):
+                    covariance[term, other] += shared * powers[other, j]
+    return covariance, per_rate, constant
+
+
+@kernel
+def _to_assets(powers: Floats, slope: Floats, curvature: Floats) -> tuple[float, Floats, Floats]:
+    terms, count = powers.shape
+    value, first, second = 0.0, np.zeros(count), np.zeros((count, count))
+    for term in range(terms):
+        value += slope[term]
+        for i in range(count):
+            if powers[term, i] == 0:
+                continue
+            first[i] += powers[term, i] * slope[term]
+            for j in range(count):
+                total = slope[term] * (powers[term, j] - (i == j))
+                for other in range(terms):
+                    total += curvature[term, other] * powers[other, j]
+                second[i, j] += powers[term, i] * total
+    return value, first, second
 
 
 def ratio_loadings(covariance: Floats) -> Floats:

@@ -40,8 +40,6 @@ def _beyond_the_lattice(job: OptionJob) -> str | None:
     option, count = job.contract, len(job.market.assets)
     if option.exercise == "european":
         return None
-    if isinstance(option.payoff, Digital) and option.exercise == "american" and count > 1:
-        return "an American digital is a one-touch, on one asset only"
     if isinstance(option.payoff, WeightedSum) and count > _MOST_LATTICE_ASSETS:
         return f"early exercise on an arithmetic sum takes at most {_MOST_LATTICE_ASSETS} assets"
     return None

@@ -48,6 +48,8 @@ class Row:
         if not fewest <= count <= most:
             span = fewest if fewest == most else f"{fewest} to {most}"
             return f"it takes {span} assets, not {count}"
+        if count > 1 and job.product == "digital" and job.contract.exercise == "american":
+            return "an American digital is a one-touch, on one asset only"
         return self.objection(job) if self.objection else None
 
     def closeness(self, job: Job[Any]) -> tuple[bool, ...]:

@@ -15,7 +15,7 @@ from engines.core.curve import Curve
 from engines.core.job import Job, Method, OptionJob
 from engines.core.market import Asset, Market
 from engines.core.option import Option
-from engines.core.payoffs import Digital, WeightedSum
+from engines.core.payoffs import WeightedSum
 from engines.lattices.textbook import volatility_stabilised as stabilised
 from engines.lattices.textbook.beg import beg
 from engines.lattices.textbook.crr import crr
@@ -31,14 +31,6 @@ from engines.table.row import OPTIONS, Row
 
 _ON_ONE_ASSET = ("vanilla", "barrier", "digital")
 _ON_SEVERAL = ("spread", "rainbow", "basket", "digital")
-
-
-def _one_touch_on_several(job: OptionJob) -> str | None:
-    option = job.contract
-    is_one_touch = isinstance(option.payoff, Digital) and option.exercise == "american"
-    if is_one_touch and len(job.market.assets) > 1:
-        return "an American digital is a one-touch, on one asset only"
-    return None
 
 
 def _not_a_plain_sum(job: OptionJob) -> str | None:
@@ -59,7 +51,7 @@ def _tree(
     method: TreeMethod,
     assets: tuple[int, int],
     products: tuple[str, ...] = OPTIONS,
-    objection: Callable[[OptionJob], str | None] = _one_touch_on_several,
+    objection: Callable[[OptionJob], str | None] | None = None,
 ) -> Row:
     return Row(
         name,

@@ -11,7 +11,7 @@ from engines.core.bumping import Bumps, bumped_greeks
 from engines.core.exposure import greeks_from
 from engines.core.job import OptionJob
 from engines.core.payoffs import Digital
-from engines.core.terms import Terms, ratio_loadings, terms_of
+from engines.core.terms import Terms, terms_of
 from engines.core.valuation import Greeks, Valuation
 from engines.lattices.decoupled.lattice import Lattice, Run, has_ridges, lattice_for
 from engines.lattices.decoupled.refinement import Refined, extrapolate, refine
@@ -24,7 +24,7 @@ _SETTLING_WORK = 3e7
 
 def price_early_exercise(job: OptionJob, terms: Terms) -> Valuation:
     option, market = job.contract, job.market
-    lattice = _lattice(job, terms, _loadings(job, terms))
+    lattice = lattice_for(job, terms)
     refined, runs = _refine(job, lattice)
     can_exercise_today = option.exercise == "american" or option.exercise_times[0] == 0
     intrinsic = float(option.payoff(market.spots)) if can_exercise_today else 0.0
@@ -37,7 +37,7 @@ def price_early_exercise(job: OptionJob, terms: Terms) -> Valuation:
     def solve(loadings: Floats) -> tuple[Lattice, Sequence[Run]]:
         # Only a Greek is read from this lattice, so its price may be rougher.
         rough = replace(job, method=replace(job.method, tolerance=_rough_tolerance(job)))
-        other = _lattice(rough, terms, loadings, follow_ridge=False)
+        other = lattice_for(rough, terms, loadings)
         return other, _refine(rough, other)[1]
 
     today, lifetime, alive = exposures(lattice, runs, _orders(lattice), solve)
@@ -51,17 +51,8 @@ def waiting_never_loses(job: OptionJob, terms: Terms) -> bool:
         return False
     pillars = (time for time in job.market.rate.times if time < option.expiry)
     times = option.exercise_times or (0.0, *pillars, option.expiry)
-    forwards = terms.forwards(job.market, np.array(times, dtype=float))
+    forwards = terms.forwards(terms.motion(job.market), job.market.rate, np.array(times)[:, None])
     return bool((forwards <= forwards[-1]).all())
-
-
-def _loadings(job: OptionJob, terms: Terms) -> Floats:
-    return ratio_loadings(terms.covariance(job.market) * job.contract.expiry)
-
-
-def _lattice(job: OptionJob, terms: Terms, loadings: Floats, follow_ridge: bool = True) -> Lattice:
-    accuracy = job.tolerance / job.contract.scale(job.market)
-    return lattice_for(terms, job.market, job.contract, loadings, accuracy, follow_ridge)
 
 
 def _orders(lattice: Lattice) -> tuple[float, ...]:
@@ -132,7 +123,7 @@ def _ridge_greeks(
     def reprice(moved: OptionJob) -> float:
         assert not isinstance(moved.contract.payoff, Digital)
         terms = terms_of(moved.contract.payoff, moved.market.spots)
-        other = _lattice(moved, terms, _loadings(moved, terms))
+        other = lattice_for(moved, terms)
         return extrapolate(steps, [other.run(level, False).price for level in steps], (1.0,))
 
     known, directions = Greeks(), directions_of(lattice)

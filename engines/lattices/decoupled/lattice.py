@@ -2,15 +2,15 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 
 from engines.core.arrays import Floats, Ints
+from engines.core.job import OptionJob
 from engines.core.market import Market
 from engines.core.option import Option
-from engines.core.terms import Terms, balanced
+from engines.core.terms import Motion, Terms, balanced, ratio_loadings
 from engines.lattices.decoupled.payout import Masks
 from engines.lattices.decoupled.plan import Level, Shape, level_of, shape_for
 from engines.lattices.decoupled.root import AT_CENTRE, root_beside
@@ -61,15 +61,12 @@ class Lattice:
     """`ridge` is the z, on the last axis, of a kink that the grid keeps on its nodes."""
 
     terms: Terms
+    motion: Motion
     market: Market
     option: Option
     loadings: Floats
     shape: Shape
     ridge: float | None
-
-    @cached_property
-    def _growth(self) -> tuple[Floats, Floats]:
-        return self.terms.growth(self.market)
 
     def level(self, steps: int) -> Level:
         return level_of(self.shape, steps)
@@ -79,7 +76,7 @@ class Lattice:
         level = self.level(steps)
         plan, root = level.plan, AT_CENTRE
         years = plan.times * self.option.expiry
-        forwards = self.terms.forwards(self.market, years, self._growth)
+        forwards = self.terms.forwards(self.motion, self.market.rate, years[:, None])
         if self.ridge is not None:
             # The grid's centre moves to the nearest node that is in line with the ridge.
             coarse, fine = float(plan.spacings[0]), float(plan.spacings[-1])
@@ -93,27 +90,25 @@ class Lattice:
 
     def with_terms_scaled(self, factors: Floats) -> "Lattice":
         """The same grid under other prices."""
-        return replace(self, terms=replace(self.terms, amounts=self.terms.amounts * factors))
+        return replace(self, terms=self.terms._replace(amounts=self.terms.amounts * factors))
 
 
-def lattice_for(
-    terms: Terms,
-    market: Market,
-    option: Option,
-    loadings: Floats,
-    accuracy: float,
-    follow_ridge: bool,
-) -> Lattice:
-    """`loadings` are the terms' over the life; `accuracy` is the tolerance over the scale."""
+def lattice_for(job: OptionJob, terms: Terms, loadings: Floats | None = None) -> Lattice:
+    """The terms under their own loadings over the life or, on a plain grid, under those given."""
+    option, market, motion = job.contract, job.market, terms.motion(job.market)
+    may_follow_ridge = loadings is None and _is_ridged(terms, option) and terms.rivals == 2
+    if loadings is None:
+        loadings = ratio_loadings(motion.covariance * option.expiry)
     if loadings.shape[1] == 0:
         loadings = np.zeros((len(loadings), 1))
-    aligned = _along_the_ridge(terms, market, option, loadings) if follow_ridge else None
+    aligned = _along_the_ridge(job, terms, motion, loadings) if may_follow_ridge else None
     if aligned is None:
         loadings, ridge = oblique(loadings, kink_normals(terms)), None
     else:
         loadings, ridge = aligned, _ridge_position(terms, aligned)
+    accuracy = job.tolerance / option.scale(market)
     shape = shape_for(option, loadings, accuracy, off_centre=ridge is not None)
-    return Lattice(terms, market, option, np.ascontiguousarray(loadings), shape, ridge)
+    return Lattice(terms, motion, market, option, np.ascontiguousarray(loadings), shape, ridge)
 
 
 def kink_normals(terms: Terms) -> Floats:
@@ -130,7 +125,8 @@ def has_ridges(lattice: Lattice) -> bool:
     terms, rivals = lattice.terms, lattice.terms.rivals
     if not _is_ridged(terms, lattice.option):
         return False
-    ends = np.log(abs(terms.forwards(lattice.market, np.array([0.0, lattice.option.expiry]))))
+    life = np.array([[0.0], [lattice.option.expiry]])
+    ends = np.log(abs(terms.forwards(lattice.motion, lattice.market.rate, life)))
     for first, second in combinations(range(rivals), 2):
         width = np.linalg.norm(lattice.loadings[first] - lattice.loadings[second])
         today, at_expiry = ends[:, first] - ends[:, second]
@@ -149,14 +145,13 @@ def _is_ridged(terms: Terms, option: Option) -> bool:
 
 
 def _along_the_ridge(
-    terms: Terms, market: Market, option: Option, loadings: Floats
+    job: OptionJob, terms: Terms, motion: Motion, loadings: Floats
 ) -> Floats | None:
     """Loadings under which the one ridge stands still across the last axis, if there are any."""
-    if not _is_ridged(terms, option) or terms.rivals > 2:
-        return None
+    market, option = job.market, job.contract
     normal = loadings[0] - loadings[1]
     width = float(np.linalg.norm(normal))
-    per_rate, constant = terms.growth(market)
+    _, per_rate, constant = motion
     if width == 0 or (per_rate[0] != per_rate[1] and not market.rate.is_flat):
         return None
     growth = (per_rate * market.rate.forward(0.0) + constant) * option.expiry

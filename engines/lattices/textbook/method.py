@@ -26,6 +26,11 @@ _BORROWED_GREEKS = Notice(
     "with a volatility near 0, a nearly singular correlation or very long steps, differences "
     "across nodes are unreliable; the price is the tree's, and the Greeks are those of method auto",
 )
+_ROUGH_GREEKS = Notice(
+    "rough_greeks",
+    "a plain tree cannot place a barrier or a digital's strike between its nodes, so these Greeks "
+    "can be off by tens of percent; hedge with method auto",
+)
 
 
 @dataclass(frozen=True)
@@ -54,6 +59,8 @@ class TreeMethod:
         else:
             today, lifetime = map(layout.problem.to_assets, (lattice.today(), lattice.lifetime()))
             greeks = greeks_from(job.market, today, lifetime, True)
+            if job.contract.barrier or isinstance(job.contract.payoff, Digital):
+                warnings = (*warnings, _ROUGH_GREEKS)
         return Valuation(lattice.price, method, greeks=greeks, warnings=warnings)
 
     def cost(self, job: OptionJob) -> Cost:

@@ -1,0 +1,24 @@
+"""`python -m benchmarks [NAME...]`: measures, and rewrites those parts of docs/performance.md."""
+
+import sys
+from importlib import import_module
+
+from benchmarks.report import machine, write_section
+
+NAMES = (
+    "early_exercise",
+    "european_spread",
+    "convertible",
+    "lattice_speed",
+    "stochastic_correlation",
+    "adaptive_mesh",
+    "decoupled_vs_monte_carlo",
+    "cache_hits",
+    "batch_scaling",
+    "load",
+)
+
+if __name__ == "__main__":
+    write_section("machine", machine())
+    for name in sys.argv[1:] or NAMES:
+        write_section(name, import_module(f"benchmarks.{name}").run())

@@ -1,0 +1,1 @@
+"""Seeded contracts of every kind, each compared with a far finer or independent valuation."""

@@ -1,0 +1,64 @@
+"""The valuations that stand in for the truth."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+from scipy.stats import qmc
+
+from engines.core.bumping import Bumps, bumped_greeks
+from engines.core.job import Job, Method, OptionJob
+from engines.core.valuation import Greeks, Valuation
+from engines.one_asset.auto import needs_one_asset, price_one_asset
+from engines.pricing import price
+
+FINER = 30  # times tighter than the tolerance under test
+_REPLICAS, _POINTS = 16, 2**13
+
+
+def reference(job: Job[Any], answer: Valuation) -> Valuation:
+    """The job at a far tighter tolerance, by another engine where there is one."""
+    tight = replace(job, method=Method(tolerance=job.tolerance / FINER))
+    if job.model.name != "lognormal" or needs_one_asset(job):
+        return price(tight)
+    if answer.method["name"] == "decoupled" and job.product == "vanilla":
+        by_finite_differences = price_one_asset(replace(tight, greeks=frozenset()))
+        return replace(by_finite_differences, greeks=price(tight).greeks)
+    if answer.method["name"] not in ("closed_form", "quadrature") or len(job.market.assets) > 2:
+        return price(tight)
+    # A formula's Greeks are checked against differences of its own prices.
+    exact = replace(job, method=Method(tolerance=job.tolerance * 1e-6), greeks=frozenset())
+    exact = replace(exact, contract=replace(job.contract, exercise="european", exercise_times=()))
+    valuation = price(exact)
+    greeks = bumped_greeks(
+        replace(exact, greeks=job.greeks),
+        lambda moved: price(replace(moved, greeks=frozenset())).price,
+        valuation.price,
+        Bumps(spot=1e-3 * min(job.contract.expiry, 0.1) ** 0.5, correlation=1e-6, vol=1e-5),
+        Greeks(),
+    )
+    return replace(valuation, greeks=greeks)
+
+
+def can_simulate(job: Job[Any]) -> bool:
+    """Whether `simulated` applies. Sampling misses the far tail that a long, wild life has."""
+    plain = job.model.name == "lognormal" and not needs_one_asset(job)
+    tame = plain and job.market.vols.max() ** 2 * job.contract.expiry < 1.5
+    return tame and job.contract.exercise == "european"
+
+
+def simulated(job: OptionJob) -> tuple[float, float]:
+    """A European price by plain sampling of the payoff, and five standard errors."""
+    market, expiry = job.market, job.contract.expiry
+    variances, axes = np.linalg.eigh(market.covariance * expiry)
+    loadings = (axes * np.sqrt(np.maximum(variances, 0.0)))[:, ::-1]
+    medians = market.spots * np.exp(market.carry(expiry) - market.vols**2 * expiry / 2)
+    means = []
+    for seed in range(_REPLICAS):
+        normals = ndtri(qmc.Sobol(len(medians), rng=seed).random(_POINTS) + 2.0**-31)
+        means.append(job.contract.payoff(medians * np.exp(normals @ loadings.T)).mean())
+    discount = float(market.rate.discount(expiry))
+    error = 5 * float(np.std(means, ddof=1)) / math.sqrt(_REPLICAS)
+    return discount * float(np.mean(means)), discount * error

@@ -1,0 +1,115 @@
+"""One seeded contract, priced at the default tolerance and compared with its reference."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from benchmarks.validation import convertibles, lognormal, models, one_asset
+from benchmarks.validation.reference import can_simulate, reference, simulated
+from engines.core.arrays import Floats
+from engines.core.job import Job
+from engines.core.valuation import Greeks
+from engines.pricing import price
+
+# Of every twenty seeds, so many go to each family.
+_FAMILIES = [lognormal] * 13 + [one_asset] * 3 + [convertibles] * 3 + [models]
+FLOOR = 0.1  # of a Greek's size at the money
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Errors in price are in tolerances; errors in Greeks are relative, and the worst entry's."""
+
+    seed: int
+    kind: str
+    converged: bool
+    error: float
+    estimate: float
+    reference_estimate: float
+    first_order: float
+    gamma: float
+    agrees_with_sampling: bool | None
+
+    @property
+    def covered(self) -> bool:
+        return self.error <= self.estimate
+
+    @property
+    def is_flawless(self) -> bool:
+        greeks_hold = self.first_order <= 0.005 and self.gamma <= 0.02
+        prices_hold = self.converged and self.covered and self.agrees_with_sampling is not False
+        return prices_hold and greeks_hold
+
+
+def job_for(seed: int) -> Job[Any]:
+    return _FAMILIES[seed % len(_FAMILIES)].draw(np.random.default_rng(seed))
+
+
+def run_trial(seed: int) -> Trial:
+    job = job_for(seed)
+    answer = price(job)
+    truth = reference(job, answer)
+    assert answer.error_estimate is not None
+    assert truth.error_estimate is not None
+    agrees = None
+    if can_simulate(job):
+        sampled, spread = simulated(job)
+        agrees = abs(answer.price - sampled) <= spread + job.tolerance
+    errors = greek_errors(job, answer.greeks, truth.greeks)
+    return Trial(
+        seed,
+        _kind(job),
+        answer.converged,
+        abs(answer.price - truth.price) / job.tolerance,
+        answer.error_estimate / job.tolerance,
+        truth.error_estimate / job.tolerance,
+        max(error for name, error in errors.items() if name != "gamma"),
+        errors["gamma"],
+        agrees,
+    )
+
+
+def greek_errors(job: Job[Any], found: Greeks, truth: Greeks) -> dict[str, float]:
+    """Each Greek's largest error, over its largest entry or its floor if that is larger."""
+    errors = {}
+    for name, size in _sizes_at_the_money(job).items():
+        if getattr(truth, name) is not None:
+            exact = np.asarray(getattr(truth, name)) / size
+            difference = abs(np.asarray(getattr(found, name)) / size - exact).max()
+            errors[name] = float(difference / max(abs(exact).max(), FLOOR))
+    return errors
+
+
+def _sizes_at_the_money(job: Job[Any]) -> dict[str, float | Floats]:
+    """The Greeks of a plain call of the same scale, life and largest volatility, roughly."""
+    scale, life, spots = job.contract.scale(job.market), job.contract.expiry, job.market.spots
+    deviation = (float(job.market.vols.max()) or 0.2) * math.sqrt(life)
+    if job.product == "digital":
+        scale /= min(deviation, 1.0)  # a digital is a call spread this many times its payout
+    return {
+        "delta": 0.5 * scale / spots,
+        "gamma": 0.4 * scale / (np.outer(spots, spots) * deviation),
+        "vega": 0.4 * scale * math.sqrt(life),
+        "theta": 0.2 * scale * deviation / life,
+        "rho": 0.5 * scale * life,
+        "dividend_rho": 0.5 * scale * life,
+        "credit": 0.5 * scale * life,
+        "correlation": 0.4 * scale * deviation,
+    }
+
+
+def _kind(job: Job[Any]) -> str:
+    if job.product == "convertible":
+        return "Convertibles"
+    if job.model.name != "lognormal":
+        return "Stochastic correlation and mixtures"
+    if job.contract.barrier or any(asset.dividends for asset in job.market.assets):
+        return "Barriers and cash dividends"
+    if job.contract.exercise == "european":
+        return "European"
+    if job.product == "digital":
+        return "One-touch and Bermudan digitals"
+    assets = "1 or 2" if len(job.market.assets) <= 2 else "3 to 5"
+    return f"{job.contract.exercise.capitalize()}, {assets} assets"

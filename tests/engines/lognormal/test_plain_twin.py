@@ -1,0 +1,74 @@
+"""The tuned kernels against the same lattice written plainly: a full cube, and no pruning."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.ndimage import convolve1d
+
+from engines.core.payoffs import Rainbow, WeightedSum
+from engines.core.terms import terms_of
+from engines.lattices.decoupled.lattice import lattice_for
+from tests.engines.lognormal.jobs import job, market
+
+TWO = market((110, 0.3, 0.07), (100, 0.25, 0.02), correlation=0.4)
+THREE = market((110, 0.3, 0.07), (100, 0.25, 0.02), (95, 0.2, 0.05), correlation=0.2)
+CASES = [
+    (WeightedSum(-1, 105.0), market((100, 0.3, 0.0)), "american"),
+    (WeightedSum(1, 5.0, (1, -1)), TWO, "american"),
+    (Rainbow(1, 100.0, True), TWO, "american"),
+    (Rainbow(1, 90.0, False), TWO, (0.02, 0.3, 0.4, 1.0)),
+    (Rainbow(-1, 100.0, False), THREE, "american"),
+]
+
+
+def wide_lattice(payoff, data, exercise):
+    lattice = lattice_for(job(payoff, data, exercise=exercise), terms_of(payoff, data.spots))
+    return replace(lattice, shape=replace(lattice.shape, deviations=7.5))
+
+
+def plain_price(lattice, steps, reach=32):
+    plan, terms, loadings = lattice.level(steps).plan, lattice.terms, lattice.loadings
+    axes = range(loadings.shape[1])
+    nodes = np.stack(np.meshgrid(*[np.arange(-reach, reach + 1)] * len(axes), indexing="ij"), -1)
+
+    def payoff(z, time):
+        forwards = terms.forwards(lattice.motion, lattice.market.rate, time * lattice.option.expiry)
+        amounts = forwards * np.exp(z @ loadings.T - (loadings**2).sum(axis=1) * time / 2)
+        chosen = terms.pick * (terms.pick * amounts[..., : terms.rivals]).max(axis=-1)
+        return chosen + amounts[..., terms.rivals :].sum(axis=-1)
+
+    def blur(values, taps):
+        for axis in axes:
+            values = convolve1d(values, [*taps[:0:-1], *taps], axis, mode="nearest")
+        return values
+
+    at_expiry = [payoff(nodes * plan.spacings[0] + sample, 1.0) for sample in plan.samples]
+    values = np.maximum(at_expiry, 0).mean(axis=0)
+    for grid, spacing in enumerate(plan.spacings):
+        if grid:
+            variance = plan.entry_variances[grid]
+            spaced = np.zeros_like(values)
+            inner = slice(reach // 2, reach // 2 + reach + 1)
+            spaced[(slice(None, None, 2),) * len(axes)] = values[(inner,) * len(axes)]
+            outer = (variance - 0.25) / 4
+            values = blur(spaced, [1 - variance, 0.5 - outer, variance / 2, outer])
+        for step in range(plan.first_steps[grid], plan.first_steps[grid + 1]):
+            taps = plan.taps[plan.tap_ends[step - 1] : plan.tap_ends[step]]
+            values = blur(values, taps) if len(taps) else values
+            if plan.exercisable[step]:
+                values = np.maximum(values, payoff(nodes * spacing, plan.times[step]))
+    return values[(reach,) * len(axes)]
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_backward_sweep_agrees_with_its_plain_twin(case):
+    lattice = wide_lattice(*case)
+    assert lattice.run(16, False).price == pytest.approx(plain_price(lattice, 16), abs=1e-8)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_forward_sweep_pays_out_the_price(case):
+    """All but for the blur of the kinks at expiry, which is of the order of the squared spacing."""
+    run = wide_lattice(*case).run(64, remember=True)
+    assert run.paid().value.sum() == pytest.approx(run.price, rel=1e-3)
