@@ -141,12 +141,12 @@ def run() -> str:
     header = ["Work", "Peer", "Ours", "Our worst error", "Peer's time", "Peer reached it"]
     return f"""{table([*header, "Median", "Worst", "Target"], rows)}
 
-The README's example takes {duration(headline.ours.seconds)} in process, with an error of \
-{headline.ours.error:.0e}. QuantLib takes {duration(peer.seconds)} for an error of {peer.error:.1e}: \
-{times(peer.seconds / headline.ours.seconds)}. The five-asset prices allocate at most {memory:.0f} MB.
+The README's example takes {duration(headline.ours.seconds)} in process, for an error of
+{headline.ours.error:.0e}. QuantLib takes {duration(peer.seconds)} for {peer.error:.1e}:
+{times(peer.seconds / headline.ours.seconds)}. Five assets take {memory:.0f} MB at most.
 
 We are given the error as the tolerance, so our time includes proving it. The peer is told the
-true value, which is our own price at a far tighter tolerance, and its settings are searched for the
+true value (our own price at a far tighter tolerance), and its settings are searched for the
 cheapest that reach the error. The engines are `Fd2dBlackScholesVanillaEngine`,
 `FdndimBlackScholesVanillaEngine` and `MCAmericanBasketEngine`. An extrapolated pair of grids counts
 if the next size up reaches the error too. Monte Carlo gets the paths that make one standard error

@@ -104,9 +104,9 @@ def run() -> str:
         rows.append([name, median, times(statistics.median(ratios)), times(min(ratios))])
     return f"""{table(["Peer", "Peer's time", "Median", "Worst"], rows)}
 
-We take {duration(statistics.median(ours))} in process; the target is 10x the fastest peer. Each peer
-runs at its cheapest setting that comes within 1e-6 of our price, and prices {1 + 2 * len(_MOVES) + 4} times for
-the same Greeks by central differences."""
+We take {duration(statistics.median(ours))} in process; the target is 10x the fastest peer.
+Each peer runs at its cheapest setting that comes within 1e-6 of our price. It prices
+{1 + 2 * len(_MOVES) + 4} times, for the same Greeks by central differences."""
 
 
 if __name__ == "__main__":

@@ -64,8 +64,8 @@ def _scaling_row(lattice: Lattice, steps: int) -> list[object]:
 def run() -> str:
     ratios, lattice = _greeks_over_price(), _headline_lattice()
     header = ["Steps", "Time", "Memory", "Node updates a second", "Bare loop", "Share of the loop"]
-    return f"""All the Greeks of a two-asset American cost {times(statistics.median(ratios))} its price alone in
-the median, and {times(max(ratios))} at worst; the target is at most 4x.
+    return f"""All the Greeks of a two-asset American cost {times(statistics.median(ratios))}
+its price alone in the median, and {times(max(ratios))} at worst; the target is at most 4x.
 
 {table(header, [_scaling_row(lattice, steps) for steps in (160, 1600)])}
 

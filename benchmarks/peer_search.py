@@ -30,7 +30,7 @@ class GridSearch:
     def plain(self) -> list[Attempt]:
         """Grids in order of cost, less those whose space or time error alone rules them out."""
         sizes, steps = self._sizes(), [round(12 * 2 ** (k / 2)) for k in range(16)]
-        attempts = []
+        attempts: list[Attempt] = []
         for nodes, count in sorted(product(sizes, steps), key=lambda grid: self._work(*grid)):
             if self._predicted_seconds(nodes, count) > LONGEST_RUN:
                 break
@@ -51,7 +51,7 @@ class GridSearch:
 
     def extrapolated(self) -> list[Attempt]:
         """Richardson between grids that halve both errors. The next size up must reach it too."""
-        sizes, attempts = self._sizes(), []
+        sizes, attempts = self._sizes(), list[Attempt]()
         trials = [(k, ratio) for k in range(1, len(sizes) - 1) for ratio in (0.5, 2.0)]
         for k, ratio in sorted(trials, key=lambda t: self._work(sizes[t[0]], sizes[t[0]] * t[1])):
             steps = 2 * round(sizes[k] * ratio / 2)

@@ -24,4 +24,5 @@ def machine() -> str:
     named = details.exists() and re.search(r"model name\s*: (.*)", details.read_text())
     processor = named[1] if named else platform.machine()
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numba", "QuantLib", "PyFENG"))
-    return f"Measured on {os.cpu_count()} cores of {processor}, with Python {platform.python_version()}, {libraries}."
+    python = f"Python {platform.python_version()}"
+    return f"Measured on {os.cpu_count()} cores of {processor}, with {python}, {libraries}."

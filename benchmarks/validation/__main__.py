@@ -48,15 +48,16 @@ def summary(trials: list[Trial]) -> str:
     rough = sum(trial.reference_estimate > max(trial.estimate / 3, 0.1) for trial in trials)
     return f"""{table([*header, "Gammas within 2%"], rows)}
 
-Each contract is priced at its default tolerance and again at one {FINER} times tighter. For {rough} of
-them the work limit left that reference's own estimate above a third of the one under test, so they
-prove little. Early-exercise vanillas take their reference price from the finite-difference engine.
+Each contract is priced at its default tolerance and again at one {FINER} times tighter.
+For {rough} of them the work limit left that reference's own estimate above a third of the one
+under test, so they prove little. Early-exercise vanillas take their reference price from the
+finite-difference engine.
 Formulas on one or two assets take their reference Greeks from differences of their prices, and
 {sum(sampled)} of {len(sampled)} European prices also agree with plain sampling of the payoff.
 
 A contract counts only if every entry of every Greek is within the limit. An error is measured
-against that Greek's largest entry, with a floor of {FLOOR:.0%} of its size for an at-the-money call of
-the same scale, life and volatility."""
+against that Greek's largest entry, with a floor of {FLOOR:.0%} of its size for an at-the-money
+call of the same scale, life and volatility."""
 
 
 def main(count: int) -> int:

@@ -117,7 +117,8 @@ def _near_the_boundary(rng: np.random.Generator, job: OptionJob) -> OptionJob:
 
     def is_exercised(share: float) -> bool:
         trial = replace(deeper(share), method=Method(tolerance=scale), greeks=frozenset())
-        return 0 < price(trial).price <= trial.contract.payoff(job.market.spots) + 1e-9 * scale
+        intrinsic = float(trial.contract.payoff(job.market.spots))
+        return 0 < price(trial).price <= intrinsic + 1e-9 * scale
 
     held, exercised = 0.0, 0.5
     if is_exercised(held) or not is_exercised(exercised):

@@ -1,8 +1,9 @@
 """Sums of three terms, such as a spread with a strike, by one integral (Pearson 1995).
 
 Two of the terms share a sign. Given their ratio, the option is an exchange of the lone term for
-the pair, which Black's formula prices. The trapezoid rule is the quickest for that smooth integrand.
-Near a correlation of 1 or -1 it turns sharply at the money, and takes Gauss panels that narrow there.
+the pair, which Black's formula prices. The trapezoid rule is the quickest for that smooth
+integrand. Near a correlation of 1 or -1 it turns sharply at the money, and takes Gauss panels that
+narrow there.
 """
 
 import math

@@ -35,8 +35,12 @@ def greeks_from(market: Market, today: Exposure, lifetime: Exposure, alive: bool
     delta, gamma, vega, theta, rho, dividend_rho, correlation = _weigh(
         *market.for_kernels(),
         float(market.rate.forward(0.0)),
-        *today,
-        *lifetime,
+        today.value,
+        today.slope,
+        today.curvature,
+        lifetime.value,
+        lifetime.slope,
+        lifetime.curvature,
     )
     return Greeks(delta, gamma, vega, theta if alive else 0.0, rho, dividend_rho, correlation)
 

@@ -21,9 +21,12 @@ def radius_to_feed(dimensions: int, fine_radius: float) -> float:
 
 @kernel
 def link_grids(
-    coarse: Ball, on_coarse: Floats, fine: Ball, on_fine: Floats, variance: float, forward: bool
+    coarse: Ball, on_coarse: Floats, fine: Ball, on_fine: Floats, variance: float, forward: np.bool_
 ) -> None:
-    """Give every fine node its value or, going `forward`, add its mass to the coarse nodes."""
+    """Give every fine node its value or, going `forward`, add its mass to the coarse nodes.
+
+    The flag is NumPy's because numba would compile once for each plain True or False.
+    """
     outer = (variance - 0.25) / 4
     # By parity of the fine coordinate c: the weights of the coarse nodes from c // 2 - 1 up.
     branches = np.zeros((2, 4))

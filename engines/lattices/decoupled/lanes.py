@@ -7,11 +7,14 @@ Nothing checks bounds, and arrays are indexed as if flat.
 """
 
 import operator
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba import extending, types
+from numba.extending import models, overload, register_model
+
+intrinsic: Callable[[Any], Callable[..., Any]] = extending.intrinsic
 
 LANES = 4
 Lanes = Any  # how kernels annotate a value of the type below

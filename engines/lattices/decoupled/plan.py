@@ -92,7 +92,7 @@ class Level:
 def level_of(shape: Shape, steps: int) -> Level:
     edges = _grid_edges(shape, steps)
     spacings = math.sqrt(3 / steps) / 2.0 ** np.arange(len(edges) - 1)
-    knots = [_knots(shape, *edges[k : k + 2], spacing) for k, spacing in enumerate(spacings)]
+    knots = [_knots(shape, edges[k], edges[k + 1], spacing) for k, spacing in enumerate(spacings)]
     times = np.concatenate([[1.0], *knots])
     first_steps = np.cumsum([1, *map(len, knots)])
     entries = first_steps[:-1]
