@@ -23,6 +23,8 @@ _FIRST_LEVEL = 2
 _NOISE = 1e-9
 # Greeks have settled when a level moves them by less than this share of their size or floor.
 _SETTLED, _SETTLED_GAMMA = 0.003, 0.015
+_PARAMETER_FLOOR = 0.03
+_SHORTEST_LIFE = 0.01
 # Greeks are not refined beyond this much work.
 _GREEK_WORK = 1.5e9
 
@@ -110,7 +112,9 @@ def _greeks_at(job: ConvertibleJob, grid: Grid, level: int, base: Quote) -> dict
     gaps = abs(grid.timeline.times[1:] - job.contract.settlement)
     life = max(job.contract.maturity, SAME_TIME)
     nearest = gaps[gaps > SAME_TIME].min(initial=life)
-    bumps = Bumps(vol=0.002, rate=5e-4, time=max(0.01 * nearest / life, 1e-7))
+    # The cash part makes tiny jumps in the price as nodes are exercised; a wide bump spans them.
+    rate_bump = 1.5e-3 if grid.model.spares_equity else 5e-4
+    bumps = Bumps(vol=0.002, rate=rate_bump, time=max(0.01 * nearest / life, 1e-7))
     greeks = all_greeks(job, partial(grid.quote, level), base, bumps, Greeks())
     named = {name: value for name in job.greeks if (value := getattr(greeks, name)) is not None}
     parameters = named.pop("model", {})
@@ -121,11 +125,18 @@ def _unsettled(
     job: ConvertibleJob, price: float, coarse: dict[str, Any], fine: dict[str, Any]
 ) -> list[str]:
     """A Greek near zero is measured against a floor instead of against itself."""
-    scale, spot = max(job.contract.face, price), job.market.assets[0].spot
-    floors = {"delta": 0.05 / spot, "gamma": 0.1 / spot**2, "theta": 0.01}
+    scale, life = max(job.contract.face, price), max(job.contract.maturity, _SHORTEST_LIFE)
+    spot, deviation = job.market.assets[0].spot, max(job.market.assets[0].vol, 0.1) * life**0.5
+    # A tenth of the Greeks of a plain call at the money, per unit of scale.
+    floors = {
+        "delta": 0.05 / spot,
+        "gamma": 0.04 / (spot**2 * deviation),
+        "vega": 0.04 * life**0.5,
+        "theta": 0.02 * deviation / life,
+    } | dict.fromkeys(("rho", "dividend_rho", "credit"), 0.05 * life)
 
     def has_settled(name: str) -> bool:
-        size = max(np.abs(fine[name]).max(), scale * floors.get(name, 0.1))
+        size = max(np.abs(fine[name]).max(), scale * floors.get(name, _PARAMETER_FLOOR))
         share = _SETTLED_GAMMA if name == "gamma" else _SETTLED
         return bool(np.abs(fine[name] - coarse[name]).max() <= share * size)
 

@@ -26,6 +26,7 @@ _RATE_DEVIATIONS = 4.5
 _SPACING = 0.2
 _STEPS = 7
 _RATE_LINES = 5
+_USUAL_FINEST = 3
 _WORK_PER_NODE = 20
 _BYTES_PER_NODE = 100
 
@@ -90,7 +91,7 @@ class Grid:
                 counts = np.append(counts, 1)[np.searchsorted(self.timeline.times[1:], middles)]
         stock = self._nodes(level, timeline)
         solution = roll_back(timeline, self._steps(job, timeline, counts, level), model, stock)
-        return read_out(timeline, solution, stock, self.model.spot)
+        return read_out(timeline, solution, stock, model.spot)
 
     def _position(self, stock: float) -> float:
         return math.asinh(math.log(stock / self.model.spot) / self._width)
@@ -102,12 +103,14 @@ class Grid:
         return _RATE_DEVIATIONS * math.sqrt(self._life) / (_RATE_LINES << level)
 
     def _step_counts(self, level: int) -> Ints:
-        counts = self._counts * 2**level
+        counts = self._counts
         if self._has_rate_axis:
-            # The explicit short-rate step is stable up to this length.
-            longest = 0.6 * self._rate_spacing(level) ** 2 / (1 + self.model.rate_correlation**2)
-            counts = np.maximum(counts, np.ceil(2 * self._spans / longest))
-        return counts.astype(np.int64)
+            # The explicit short-rate step is stable up to the length `longest`. Extrapolation
+            # needs steps that halve, so the usual levels all take their share of one count.
+            finest = max(level, _USUAL_FINEST)
+            longest = 0.6 * self._rate_spacing(finest) ** 2 / (1 + self.model.rate_correlation**2)
+            counts = np.maximum(counts, np.ceil(2 * self._spans / longest / 2**finest))
+        return counts.astype(np.int64) << level
 
     def _nodes(self, level: int, timeline: Timeline) -> Floats:
         spacing = _SPACING / 2**level

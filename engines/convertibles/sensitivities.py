@@ -13,7 +13,7 @@ from engines.core.errors import Refusal
 from engines.core.valuation import Greeks
 
 _PARAMETER_BUMP = 0.01
-_REFERENCE_BUMP = 0.02
+_SCALING = 0.08
 _RANGES = {
     "stock_drop": (0.0, 1.0),
     "equity_elasticity": (0.0, float("inf")),
@@ -28,7 +28,6 @@ class Quote(NamedTuple):
     gamma: float
 
 
-# Prices a bumped job at the first job's spot: a bumped spot only moves the credit's reference.
 Requote = Callable[[ConvertibleJob], Quote]
 
 
@@ -37,7 +36,7 @@ def repricings(job: ConvertibleJob) -> int:
     model: Any = job.model
     bumped = job.greeks & {"vega", "theta", "rho", "dividend_rho", "credit"}
     parameters = len(fields(model)) if "model" in job.greeks else 0
-    return 2 * (len(bumped) + parameters + _needs_reference_bump(job))
+    return 2 * (len(bumped) + parameters + _links_credit(job))
 
 
 def all_greeks(
@@ -67,22 +66,27 @@ def all_greeks(
     return replace(greeks, model={field.name: slope_to(field.name) for field in fields(model)})
 
 
-def _needs_reference_bump(job: ConvertibleJob) -> bool:
+def _links_credit(job: ConvertibleJob) -> bool:
     return bool(job.greeks & {"delta", "gamma"}) and dynamics_of(job).elasticity > 0
 
 
 def _spot_greeks(job: ConvertibleJob, requote: Requote, base: Quote) -> tuple[float, float]:
-    """Delta and gamma hold today's credit quote, so an equity-linked credit moves with the spot."""
-    if not _needs_reference_bump(job):
+    """Delta and gamma that hold today's credit quote.
+
+    With an elasticity k, a new spot is also a new reference for the credit, which scales the
+    credit at every stock price by (new spot / spot)^k.
+    """
+    credit = job.market.credit
+    if credit is None or not _links_credit(job):
         return base.delta, base.gamma
-    spot = job.market.assets[0].spot
-    bump = _REFERENCE_BUMP * spot
-    up, down = (
-        requote(replace(job, market=job.market.with_asset(0, spot=spot + shift)))
-        for shift in (bump, -bump)
-    )
-    bend = (up.price - 2 * base.price + down.price) / bump**2
+    scaled = (replace(credit, curve=credit.curve.scaled(1 + s)) for s in (_SCALING, -_SCALING))
+    up, down = (requote(replace(job, market=replace(job.market, credit=c))) for c in scaled)
+    price_slope = (up.price - down.price) / (2 * _SCALING)
+    delta_slope = (up.delta - down.delta) / (2 * _SCALING)
+    bend = (up.price - 2 * base.price + down.price) / _SCALING**2
+    model = dynamics_of(job)
+    speed, slowing = model.elasticity / model.spot, (model.elasticity - 1) / model.spot
     return (
-        base.delta + (up.price - down.price) / (2 * bump),
-        base.gamma + (up.delta - down.delta) / bump + bend,
+        base.delta + speed * price_slope,
+        base.gamma + speed * (2 * delta_slope + speed * bend + slowing * price_slope),
     )

@@ -33,22 +33,20 @@ _REMOTE = 4.0
 
 
 def price_tree(job: ConvertibleJob) -> Valuation:
-    steps, life, spot = job.method.steps, job.contract.maturity, job.market.assets[0].spot
+    steps, life = job.method.steps, job.contract.maturity
     method: dict[str, str | int] = {"name": job.method.name, "steps": steps}
     if life <= 2 * steps * SAME_TIME:  # no time is left to step through
         return replace(price_auto(job), method=method, error_estimate=None)
-    base = _Tree(job, steps, spot).quote()
+    base = _Tree(job, steps).quote()
     known = Greeks()
     if "theta" in job.greeks:
         # Two more steps into the past leave every node and event where it is.
-        earlier = _Tree(job.rolled(-2 * life / steps), steps + 2, spot).quote()
+        earlier = _Tree(job.rolled(-2 * life / steps), steps + 2).quote()
         known = Greeks(theta=(base.price - earlier.price) * steps / (2 * life))
     return Valuation(
         price=base.price,
         method=method,
-        greeks=all_greeks(
-            job, lambda moved: _Tree(moved, steps, spot).quote(), base, _BUMPS, known
-        ),
+        greeks=all_greeks(job, lambda moved: _Tree(moved, steps).quote(), base, _BUMPS, known),
         warnings=notices_for(job),
         details=details_of(job, base.price),
     )
@@ -67,8 +65,8 @@ def tree_cost(job: ConvertibleJob) -> Cost:
 class _Tree:
     """Arrays have a row per short rate and a column per stock price, both rising."""
 
-    def __init__(self, job: ConvertibleJob, steps: int, spot: float) -> None:
-        self.job, self.steps, self.spot, self.model = job, steps, spot, dynamics_of(job)
+    def __init__(self, job: ConvertibleJob, steps: int) -> None:
+        self.job, self.steps, self.model = job, steps, dynamics_of(job)
         self.dt = job.contract.maturity / steps
         self.move = self.model.vol * math.sqrt(self.dt)
         if self.move < 1e-8:
@@ -93,7 +91,7 @@ class _Tree:
             carries = stock_carry(job, self.forwards, self.forwards, self.dt)
             self.centres[1:] = (carries - math.log(math.cosh(self.move))).cumsum()
         # Spare nodes on either side give delta and gamma, and room for cash dividends to fall.
-        left = max(1 - self.timeline.dividends.sum() / spot, 0.05)
+        left = max(1 - self.timeline.dividends.sum() / self.model.spot, 0.05)
         self.spare = 1 + min(math.ceil(-math.log(left) / (2 * self.move)), steps)
 
     def quote(self) -> Quote:
@@ -107,15 +105,14 @@ class _Tree:
                 values, cash = self._step_back(step, rates[step][:, None], values, cash)
             values, cash = self._cross(event, self._stock(step), values, cash)
         root = self.spare
-        return Quote(*local_fit(self._stock(0), values[0], root - 1, root + 1, float(self.spot)))
+        return Quote(*local_fit(self._stock(0), values[0], root - 1, root + 1, self.model.spot))
 
     def _rungs(self, step: int) -> Floats:
         return np.arange(-step - 2 * self.spare, step + 2 * self.spare + 1, 2.0)
 
     def _stock(self, step: int) -> Floats:
-        return self.spot * np.exp(
-            np.clip(self.centres[step] + self.move * self._rungs(step), -300, 300)
-        )
+        logs = self.centres[step] + self.move * self._rungs(step)
+        return self.model.spot * np.exp(np.clip(logs, -300, 300))
 
     def _short_rates(self) -> list[Floats]:
         """Each step's integrated rates: probability 1/2, neighbours exp(2 vol sqrt(dt)) apart."""
