@@ -10,9 +10,11 @@ from importlib.metadata import metadata
 from typing import Any
 
 import uvicorn
-from fastapi import FastAPI
+from fastapi import FastAPI, Request, Response
 from fastapi.middleware.cors import CORSMiddleware
+from fastapi.responses import JSONResponse
 from fastapi_offline import FastAPIOffline
+from starlette.routing import Route
 
 from app.hashing import engine_version
 from app.logs import configure_logging, log
@@ -43,9 +45,9 @@ def create_app(settings: Settings) -> FastAPI:
         separate_input_output_schemas=False,
         swagger_ui_parameters={"validatorUrl": None},
     )
-    for module in modules:
-        # Routes that come by `include_router` are matched twice on every request.
-        app.router.routes.extend(module.router.routes)
+    # Not by `include_router`, whose routes are matched twice on every request.
+    routes = [route for module in modules for route in module.router.routes]
+    app.router.routes[:0] = [*routes, Route("/openapi.json", _openapi_document)]
     app.state.service, app.state.metrics = service, Metrics(service)
     install_error_handlers(app)
     app.add_middleware(Gateway, keys=settings.api_keys, metrics=app.state.metrics)
@@ -65,6 +67,11 @@ def create_app(settings: Settings) -> FastAPI:
 
     app.openapi = openapi  # type: ignore[method-assign]
     return app
+
+
+def _openapi_document(request: Request) -> Response:
+    """Runs in a thread: FastAPI's own route would hold up every quote while it builds this."""
+    return JSONResponse(request.app.openapi())
 
 
 def serve(host: str = "127.0.0.1", port: int = 8000) -> None:

@@ -19,6 +19,8 @@ from benchmarks.traffic import (
 from tests.servers import Server, running_server, wait_for
 
 CLIENTS, QUOTES, PAUSE = 64, 400, 0.01
+CROWD_REQUESTS = {"european": 8000, "american": 2000}
+BACKGROUND_BOOK, STREAMED_BOOKS = 50_000, (10_000, 100_000)
 BULK_QUEUE = 'pricer_queue_depth{lane="bulk"}'
 
 
@@ -39,9 +41,9 @@ def latency_table() -> list[str]:
         "| Load | Answers a second | p50 ms | p99 ms | p99 over idle | Lost |",
         "|---|--:|--:|--:|--:|--:|",
     ]
-    book = book_body(spreads(seed=0), 50_000)
+    book = book_body(spreads(seed=0), BACKGROUND_BOOK)
     with running_server(workers=2, cache_bytes=0) as server:
-        for exercise, count in (("european", 8000), ("american", 2000)):
+        for exercise, count in CROWD_REQUESTS.items():
             name = f"{exercise.title()} spreads"
             rows.append(
                 row(f"{name}, {CLIENTS} clients", quotes(server, 1, exercise, count, CLIENTS))
@@ -73,7 +75,7 @@ def memory_table() -> list[str]:
     ]
     with running_server(workers=2) as server:
         rows.append(f"| none | | {peak_megabytes(server.process.pid):.0f} | 0 | |")
-        for count in (10_000, 100_000):
+        for count in STREAMED_BOOKS:
             body = book_body(spreads(seed=count, exercise="european"), count)
             started = time.perf_counter()
             lost = count - stream_book(server, body)
@@ -88,8 +90,8 @@ def memory_table() -> list[str]:
 def run() -> str:
     latency_method = (
         "Two workers, no cache, all Greeks. The lone client sends the same "
-        f"{QUOTES} quotes {1000 * PAUSE:.0f} ms apart, idle and during a batch of 50,000 American "
-        "spreads; the target is a p99 within 5x of idle."
+        f"{QUOTES} quotes {1000 * PAUSE:.0f} ms apart, idle and during a batch of "
+        f"{BACKGROUND_BOOK:,} American spreads; the target is a p99 within 5x of idle."
     )
     memory_method = (
         "Distinct European spreads, one batch after the other. Memory is the service process's "

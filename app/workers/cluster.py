@@ -5,7 +5,6 @@ does, and its tasks only wait on that pool: a task past its deadline has its pro
 """
 
 import asyncio
-import pickle
 import uuid
 from collections.abc import Sequence
 from contextlib import suppress
@@ -18,7 +17,7 @@ from app.hashing import engine_version
 from app.logs import log
 from app.problems import ProblemError
 from app.workers.backend import Call, Outcome, WorkerLost
-from app.workers.local import LocalPool
+from app.workers.local import LocalPool, pack
 from schemas.health import WorkerState
 
 _POLL_SECONDS = 0.5
@@ -59,7 +58,7 @@ async def _run_on_worker(calls: bytes, version: str, seconds: float) -> list[Out
         detail = f"a Dask worker runs engine version {plugin.version}, and this service {version}"
         return [ProblemError(503, "version_mismatch", detail)]
     async with asyncio.timeout(seconds):
-        return await plugin.pool.run(pickle.loads(calls), urgent=False)
+        return await plugin.pool.run_packed(calls)
 
 
 async def _warm_threads(client: Any) -> dict[str, int]:
@@ -105,8 +104,8 @@ class DaskCluster:
             raise WorkerLost
         future = self._client.submit(
             _run_on_worker,
-            # As bytes, so that the scheduler has nothing to look into.
-            pickle.dumps(calls),
+            # As bytes, so that Dask's own processes never load the engines.
+            pack(calls),
             engine_version(),
             self._deadline,
             key=f"price-{uuid.uuid4().hex}",

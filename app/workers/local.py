@@ -12,6 +12,10 @@ from schemas.health import WorkerState
 CHUNK_SECONDS = 0.05
 
 
+def pack(calls: Sequence[Call]) -> bytes:
+    return frame((calls, CHUNK_SECONDS))
+
+
 class LocalPool:
     """`slots` workers and one spare, which takes a quote while a batch fills all the others."""
 
@@ -48,7 +52,9 @@ class LocalPool:
             await self._nursery.close()
 
     async def run(self, calls: Sequence[Call], urgent: bool) -> list[Outcome]:
-        message = frame((calls, CHUNK_SECONDS))
+        return await self.run_packed(pack(calls))
+
+    async def run_packed(self, message: bytes) -> list[Outcome]:
         while not self._idle:
             self._freed.clear()
             await self._freed.wait()
