@@ -77,7 +77,8 @@ def _listed_items(text: str) -> list[str] | None:
     """Each item's own text if this is a JSON book, so that a NaN in one loses no other."""
     if not (opening := _LIST_START.match(text)):
         return None
-    items, position, closing = [], opening.end(), "]}" if opening["wrapper"] else "]"
+    items: list[str] = []
+    position, closing = opening.end(), "]}" if opening["wrapper"] else "]"
     try:
         while not _LIST_END.match(text, position):
             if items:
