@@ -2,7 +2,7 @@
 
 import statistics
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 
@@ -16,6 +16,7 @@ from schemas.requests import ConvertibleRequest
 TOLERANCE = 1e-2
 TODAY = ql.Date(15, 1, 2027)
 RATE = 0.04
+DEFAULT_MODEL, SPLIT_MODEL = "ayache_forsyth_vetzal", "tsiveriotis_fernandes"
 TREES = ("crr", "lr")
 # Each is twice the one two before, for Richardson extrapolation.
 STEPS = tuple(base * 2**power for power in range(8) for base in (35, 50))
@@ -66,7 +67,7 @@ def _call_days(bond: Bond) -> list[ql.Date]:
     return [_day(months) for months in range(first, last, 6)]
 
 
-def our_pricer(bond: Bond, tolerance: float = TOLERANCE) -> Callable[[], float]:
+def our_pricer(bond: Bond, model: str, tolerance: float = TOLERANCE) -> Callable[[], float]:
     days = [day.ISO() for day in _call_days(bond)]
     maturity = _day(12 * bond.years).ISO()
     windows = [(days[0], maturity)] if days and bond.calls_daily else [(day, day) for day in days]
@@ -87,7 +88,7 @@ def our_pricer(bond: Bond, tolerance: float = TOLERANCE) -> Callable[[], float]:
             "assets": [{"spot": bond.spot, "vol": bond.vol, "dividend_yield": bond.dividend_yield}],
             "credit": {"spread": bond.spread},
         },
-        "model": {"name": "tsiveriotis_fernandes"},
+        "model": {"name": model},
         "method": {"name": "auto", "tolerance": tolerance},
         "greeks": False,
     }
@@ -160,33 +161,43 @@ def peer_costs(bond: Bond) -> tuple[tuple[float, str], float]:
     return min(plain), min(extrapolated)
 
 
+def our_seconds(bond: Bond, model: str) -> float:
+    pricer = our_pricer(bond, model)
+    return statistics.median(_timed(pricer)[1] for _ in range(51))
+
+
+def _ratio_cells(ratios: Iterable[float]) -> str:
+    return " | ".join(f"{ratio:.0f}x" for ratio in ratios)
+
+
 def run() -> str:
     ql.Settings.instance().evaluationDate = TODAY
     lines = [
-        "| Bond | Ours (ms) | Our error | QuantLib's tree | QuantLib (ms) | Ratio | Extrapolated |",
-        "|---|--:|--:|---|--:|--:|--:|",
+        "| Bond | Ours (ms) | Our error | QuantLib's tree | QuantLib (ms) | Ratio "
+        "| Against extrapolated | Under Tsiveriotis-Fernandes |",
+        "|---|--:|--:|---|--:|--:|--:|--:|",
     ]
     ratios = []
     for bond in BONDS:
-        ours = statistics.median(_timed(pricer)[1] for pricer in [our_pricer(bond)] * 51)
-        error = abs(our_pricer(bond)() - our_pricer(bond, TOLERANCE / 20)())
+        ours, split = (our_seconds(bond, model) for model in (DEFAULT_MODEL, SPLIT_MODEL))
+        rough, fine = (our_pricer(bond, DEFAULT_MODEL, t)() for t in (TOLERANCE, TOLERANCE / 20))
         (plain, size), extrapolated = peer_costs(bond)
-        ratios.append((plain / ours, extrapolated / ours))
+        ratios.append((plain / ours, extrapolated / ours, plain / split))
         lines.append(
-            f"| {bond.name} | {ours * 1e3:.2f} | {error:.0e} | {size} | {plain * 1e3:.1f} "
-            f"| {plain / ours:.0f}x | {extrapolated / ours:.0f}x |"
+            f"| {bond.name} | {ours * 1e3:.2f} | {abs(rough - fine):.0e} | {size} "
+            f"| {plain * 1e3:.1f} | {_ratio_cells(ratios[-1])} |"
         )
     for name, summary in (("median", np.median(ratios, axis=0)), ("worst", np.min(ratios, axis=0))):
-        lines.append(f"| **{name}** | | | | | **{summary[0]:.0f}x** | **{summary[1]:.0f}x** |")
+        lines.append(f"| **{name}** | | | | | {_ratio_cells(summary)} |")
     method = (
-        "Ours is `auto` under Tsiveriotis-Fernandes at tolerance 1e-2, in process and without "
-        "Greeks; its error is against a tolerance of 5e-4. "
-        "QuantLib's credit model differs, so it is held to its own limit: the mean of its "
-        f"prices at {STEPS[-2]} and {STEPS[-1]} steps. It gets the cheaper of the "
-        "Cox-Ross-Rubinstein and Leisen-Reimer trees, at the fewest steps from which every finer "
-        "tree stays within 1e-2 of that limit. Where that takes one of the last two sizes it may "
-        "not have settled at all, and the ratio is a lower bound. The last column does the same "
-        "for 2 P(2n) - P(n). The target is 30x."
+        "Ours is `auto` under the default model at tolerance 1e-2, in process and without Greeks; "
+        "its error is against a tolerance of 5e-4. QuantLib's credit model differs, so it is held "
+        f"to its own limit: the mean of its prices at {STEPS[-2]} and {STEPS[-1]} steps. It gets "
+        "the cheaper of the Cox-Ross-Rubinstein and Leisen-Reimer trees, at the fewest steps from "
+        "which every finer tree stays within 1e-2 of that limit. Where that takes one of the last "
+        "two sizes it may not have settled at all, and the ratio is a lower bound. Extrapolated "
+        "means the same search over 2 P(2n) - P(n). The last column times ours under the model "
+        "nearest to QuantLib's. The target is 30x."
     )
     return "\n".join([*lines, "", method])
 
