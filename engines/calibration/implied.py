@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from engines.calibration.roots import Reading, Root, RootSearch
 from engines.calibration.unknowns import Unknown
@@ -11,9 +11,23 @@ from engines.core.job import Job
 from engines.core.valuation import Notice, Valuation
 from engines.pricing import price
 
-# A search shares one valuation's work limit among many rough prices and a few precise ones.
-_ROUGH_SHARE, _PRECISE_SHARE, _NAMED_SHARE = 1 / 400, 1 / 16, 1 / 64
-_MOST_PRECISE = 12
+
+class _Effort(NamedTuple):
+    """Points to scan, and the shares of the work limit that a rough and a precise price get."""
+
+    points: int
+    rough_share: float
+    precise_share: float
+    most_precise: int
+
+
+_THOROUGH = _Effort(30, 1 / 400, 1 / 16, 12)
+_SPARING = _Effort(7, 1 / 4, 1 / 4, 3)  # where even the coarsest lattice is large
+_NAMED_SHARE = 1 / 64
+_SPARSE_SCAN = Notice(
+    "sparse_scan", "each price is costly, so few were scanned; a narrower range looks more closely"
+)
+_ORDINARY = 0.2
 _ROUGHNESS = 100  # times the tolerance
 _ROUNDING = 1e-14  # of the contract's scale
 
@@ -31,16 +45,19 @@ class Implied:
 
 
 def for_search(job: Job[Any]) -> Job[Any]:
-    """The job as a search prices it: no Greeks, and a share of the work limit."""
-    share = _PRECISE_SHARE if job.method.name == "auto" else _NAMED_SHARE
-    limit = replace(job.limit, work=job.limit.work * share)
-    return replace(job, greeks=frozenset(), limit=limit)
+    """The job as a search prices it: no Greeks, and for a named method a share of the work."""
+    job = replace(job, greeks=frozenset())
+    return job if job.method.name == "auto" else _with_share(job, _NAMED_SHARE)
+
+
+def _with_share(job: Job[Any], share: float) -> Job[Any]:
+    return replace(job, limit=replace(job.limit, work=job.limit.work * share))
 
 
 def imply(job: Job[Any], unknown: Unknown, target: float) -> Implied:
     """Every root in the unknown's range. `value` is the one nearest to the job's own input."""
     pricer = _Pricer(for_search(job), unknown, target)
-    search = RootSearch(pricer.read, unknown.scan_points())
+    search = RootSearch(pricer.read, unknown.scan_points(pricer.effort.points))
     if len(search.scan) < 2:
         message = "too few prices could be found within the work limit; give a narrower range"
         raise pricer.refusal or Refusal("too_much_work", message, ("range",))
@@ -60,6 +77,8 @@ def imply(job: Job[Any], unknown: Unknown, target: float) -> Implied:
     chosen = min(roots, key=lambda root: abs(root.reading.at - unknown.given)).reading
     valuation = pricer.valuations[chosen.at]
     warnings = [*valuation.warnings, *_doubts(roots, unknown.name)]
+    if pricer.effort is _SPARING:
+        warnings.append(_SPARSE_SCAN)
     if searched != (unknown.low, unknown.high):
         cause = pricer.refusal or "prices there are too rough within the work limit"
         warnings.append(Notice("range_narrowed", f"only {where} was searched: {cause}"))
@@ -84,7 +103,8 @@ class _Pricer:
 
     def __init__(self, job: Job[Any], unknown: Unknown, target: float) -> None:
         self._job, self._unknown, self._target = job, unknown, target
-        self._precise_left = _MOST_PRECISE
+        self.effort = _SPARING if job.method.name == "auto" and self._is_costly() else _THOROUGH
+        self._precise_left = self.effort.most_precise
         self.valuations: dict[float, Valuation] = {}
         self.refusal: Refusal | None = None
 
@@ -93,18 +113,32 @@ class _Pricer:
         try:
             if job.method.name != "auto":
                 return self._reading(at, job)
-            small = replace(job.limit, work=job.limit.work * _ROUGH_SHARE / _PRECISE_SHARE)
-            rough = replace(job.method, tolerance=_ROUGHNESS * job.tolerance)
-            reading = self._reading(at, replace(job, method=rough, limit=small))
+            reading = self._reading(at, self._rough(job, self.effort))
             if abs(reading.value) > 3 * reading.noise:
                 return reading
             if not self.valuations[at].converged and reading.noise > 0.1 * abs(self._target):
                 return None
             self._precise_left -= 1
-            return self._reading(at, job if self._precise_left >= 0 else replace(job, limit=small))
+            if self._precise_left < 0:
+                return reading
+            return self._reading(at, _with_share(job, self.effort.precise_share))
         except Refusal as refusal:
-            self.refusal = refusal
+            self.refusal = Refusal(refusal.code, refusal.message, ("request", *refusal.loc))
             return None
+
+    def _rough(self, job: Job[Any], effort: _Effort) -> Job[Any]:
+        method = replace(job.method, tolerance=_ROUGHNESS * job.tolerance)
+        return _with_share(replace(job, method=method), effort.rough_share)
+
+    def _is_costly(self) -> bool:
+        """Whether a rough price at an ordinary value is too large for a thorough search."""
+        unknown = self._unknown
+        market = unknown.market_at(min(max(_ORDINARY, unknown.low), unknown.high))
+        try:
+            price(self._rough(replace(self._job, market=market), _THOROUGH))
+        except Refusal as refusal:
+            return refusal.code == "too_much_work"
+        return False
 
     def _reading(self, at: float, job: Job[Any]) -> Reading:
         valuation = self.valuations[at] = price(job)

@@ -37,11 +37,14 @@ class Unknown:
             raise Refusal("invalid_request", message, ("range",))
         return replace(self, low=max(low, self.low), high=min(high, self.high))
 
-    def scan_points(self) -> list[float]:
+    def scan_points(self, count: int) -> list[float]:
         if self.spans_decades:
-            inner = np.geomspace(max(self.low, self.high / 4000), self.high, 31)[:-1]
+            inner = np.geomspace(max(self.low, self.high / 4000), self.high, count + 1)[:-1]
         else:
-            inner = self.low + (self.high - self.low) * np.sin(np.arange(20) * np.pi / 40) ** 2
+            inner = (
+                self.low
+                + (self.high - self.low) * np.sin(np.arange(count) * np.pi / 2 / count) ** 2
+            )
         return sorted({self.low, *inner.tolist(), self.high})
 
 

@@ -20,7 +20,7 @@ from engines.stochastic_correlation.lattice import Grid, lattice_prices
 from engines.stochastic_correlation.process import Process
 from engines.stochastic_correlation.smoothing import has_ridge
 
-_FEWEST_STEPS = 12
+_STEPS = 12  # at level 0; each level doubles them
 _MOST_ORDER = 120
 # The error falls as steps^-1 to steps^-2, so half of the last change is still to come.
 _TO_COME = 0.5
@@ -37,10 +37,7 @@ def price_on_lattice(job: OptionJob) -> Valuation:
     control = float(Process.of(job).expected_averages(times).mean())
     constant = _at_constant_correlation(job, control)
     constant_error = constant.error_estimate or 0.0
-    grids = [_grid(job, control, level) for level in range(3)]
-    if grids[-1].cost.memory > job.limit.memory:
-        message = "the volatilities and the expiry together need a lattice beyond the memory limit"
-        raise Refusal("too_much_work", message, ("market", "assets"))
+    grids = _first_grids(job, control)
     prices = [lattice_prices(job, grid) for grid in grids]
     while True:
         addition, error = _extrapolated(job, prices[-3:], constant.price)
@@ -68,11 +65,20 @@ def _at_constant_correlation(job: OptionJob, correlation: float) -> Valuation:
     return price_auto(replace(job, market=market, model=Lognormal(), method=method, limit=limit))
 
 
+def _first_grids(job: OptionJob, control: float) -> list[Grid]:
+    """The three that an error estimate needs; coarser than usual if the limit is tight."""
+    for finest in (2, 1, 0):
+        if (grid := _grid(job, control, finest)).cost.fits(job.limit):
+            return [_grid(job, control, finest - 2), _grid(job, control, finest - 1), grid]
+    message = "these volatilities and this expiry need a lattice beyond the work or memory limit"
+    raise Refusal("too_much_work", message, ("market", "assets"))
+
+
 def _grid(job: OptionJob, control: float, level: int) -> Grid:
     process, expiry = Process.of(job), job.contract.expiry
     deviation = process.vol * float(process.spread(np.array([expiry]))[0])
     order = math.ceil((2 + 3 * deviation + 4 * deviation**2) * 1.3**level) if deviation else 1
-    return Grid.for_job(job, control, _FEWEST_STEPS * 2**level, min(order, _MOST_ORDER))
+    return Grid.for_job(job, control, round(_STEPS * 2.0**level), min(order, _MOST_ORDER))
 
 
 def _extrapolated(
@@ -130,7 +136,7 @@ def _addition_greeks(job: OptionJob, grid: Grid) -> Greeks:
 
     vols, base = job.market.vols, addition(job)
     node = float(vols.mean() * grid.spacing.min())
-    bumps = Bumps(spot=min(node / 2, 0.1), vol=0.01 * vols.mean(), rate=1e-3, time=0.01)
+    bumps = Bumps(spot=min(node, 0.1), vol=0.01 * vols.mean(), rate=1e-3, time=0.01)
     return bumped_greeks(
         job, addition, base, bumps, with_process_greeks(job, addition, base, Greeks())
     )

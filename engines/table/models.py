@@ -11,7 +11,7 @@ from engines.core.job import Cost, Job, Method, OptionJob
 from engines.core.market import Asset, Market
 from engines.core.models import StochasticCorrelation
 from engines.core.option import Exercise, Option
-from engines.core.payoffs import Digital, WeightedSum
+from engines.core.payoffs import WeightedSum
 from engines.lognormal import price_auto
 from engines.normal_mixture.pricing import price_mixture
 from engines.normal_mixture.states import state_jobs
@@ -21,14 +21,6 @@ from engines.table import lognormal, one_asset, textbook
 from engines.table.row import OPTIONS, Row
 
 _ON_TWO_ASSETS = ("spread", "rainbow", "basket", "digital")
-
-
-def _one_touch_on_two(job: OptionJob) -> str | None:
-    option = job.contract
-    is_one_touch = isinstance(option.payoff, Digital) and option.exercise == "american"
-    if is_one_touch and len(job.market.assets) > 1:
-        return "an American digital is a one-touch, on one asset only"
-    return None
 
 
 def _samples() -> list[Job[Any]]:
@@ -74,7 +66,6 @@ ROWS = (
         ("stochastic_correlation",),
         assets=(2, 2),
         parameters=("tolerance",),
-        objection=_one_touch_on_two,
         samples=_samples,
     ),
     Row(
@@ -85,7 +76,6 @@ ROWS = (
         ("stochastic_correlation",),
         assets=(2, 2),
         parameters=("steps",),
-        objection=_one_touch_on_two,
         cost=hull_cost,
         samples=_samples,
     ),
@@ -97,7 +87,6 @@ ROWS = (
         ("normal_mixture",),
         assets=(1, 2),
         parameters=("tolerance",),
-        objection=_one_touch_on_two,
     ),
     *(_state_by_state(row) for row in _LOGNORMAL_ROWS if row.name != "auto"),
 )

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from engines.core.errors import Refusal
 from engines.core.job import ALL_GREEKS, Cost, Method
 from engines.core.market import Asset
 from engines.core.payoffs import Rainbow
@@ -106,3 +107,12 @@ def test_stops_at_the_work_limit():
     assert (
         abs(found.price - price(make_job(exercise="american")).price) < found.error_estimate + 0.01
     )
+
+
+def test_a_tight_limit_gives_coarser_grids_and_then_a_refusal():
+    job = make_job(exercise="american", greeks=["delta"])
+    found = price(replace(job, limit=Cost(1e7, 1e9)))
+    assert found.method["steps"] < 48
+    assert abs(found.price - price(job).price) < found.error_estimate
+    with pytest.raises(Refusal, match="work or memory limit"):
+        price(replace(job, limit=Cost(1e4, 1e9)))

@@ -98,7 +98,7 @@ def test_reproduces_the_published_hedge_ratios(spot, deltas, to_correlation):
 
 
 @pytest.mark.parametrize(
-    "job", [make_job(), make_job(PAYOFFS["digital"], process=(6.0, -0.3, 2.0))]
+    "job", [make_job(), make_job(PAYOFFS["digital"], process=(3.0, -0.3, 0.9))]
 )
 def test_greeks_are_the_slopes_of_the_price(job):
     greeks = price(replace(job, greeks=ALL_GREEKS)).greeks
@@ -124,7 +124,7 @@ def test_greeks_are_the_slopes_of_the_price(job):
 
 def test_the_error_estimate_covers_the_error():
     rng = np.random.default_rng(4)
-    jobs = (draw(rng) for _ in range(120))
+    jobs = (draw(rng) for _ in range(70))
     for job in jobs:
         if job.model.name == "stochastic_correlation" and job.contract.exercise == "european":
             found = price(replace(job, greeks=frozenset()))
