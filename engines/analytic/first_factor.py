@@ -36,7 +36,7 @@ def along_first_factor(
         if inside:
             for j in range(count):
                 slope[j] += weight * row[j]
-        while True:
+        for _ in range(2 * count):  # by Descartes' rule there are fewer roots than terms
             z = _next_root(row, loads, z, inside, direction, start, end, bend, terms)
             if not start <= z <= end:
                 break
@@ -45,8 +45,8 @@ def along_first_factor(
             for j in range(count):
                 slope[j] += change * row[j] * _cdf(direction * (loads[j] - z))
                 gradient += terms[j] * loads[j]
-            for i in range(count):
-                share = weight * terms[i] / (math.sqrt(2 * math.pi) * abs(gradient) + 1e-300)
+            for i in range(count if gradient else 0):
+                share = weight * terms[i] / (math.sqrt(2 * math.pi) * abs(gradient))
                 for j in range(count):
                     curvature[i, j] += share * terms[j]
             if rises:

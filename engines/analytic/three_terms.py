@@ -50,6 +50,8 @@ def _integrate(
     while (forwards[(lone + 1) % 3] > 0) != (forwards[(lone + 2) % 3] > 0):
         lone += 1
     mover, unit = (lone + 1) % 3, (lone + 2) % 3
+    if abs(forwards[mover]) > abs(forwards[unit]):
+        mover, unit = unit, mover
     side = 1.0 if forwards[lone] > 0 else -1.0
 
     # In units of the term `unit`, z drives the mover fully and the lone term in part.
@@ -61,8 +63,9 @@ def _integrate(
     # The floor turns the kink of a singular matrix into a turn that panels can follow.
     floor = 1e-12 * max(lone_variance, mover_load**2) + 1e-24
     residual = math.sqrt(max(lone_variance - lone_load**2, floor))
-    log_lone = math.log(abs(forwards[lone] / forwards[unit])) - lone_load**2 / 2
-    log_mover = math.log(forwards[mover] / forwards[unit]) - mover_load**2 / 2
+    log_unit = math.log(abs(forwards[unit]))
+    log_lone = math.log(abs(forwards[lone])) - log_unit - lone_load**2 / 2
+    log_mover = math.log(abs(forwards[mover])) - log_unit - mover_load**2 / 2
 
     sums, curvature, shares = np.zeros((2, 3)), np.zeros((3, 3)), np.ones(3)
     slope, check = sums[0], sums[1]
@@ -115,7 +118,7 @@ def _panel_width(moneyness: float, slope: float, mover_load: float, residual: fl
     room = max(_PANEL * residual, abs(moneyness) - _REACH * residual - residual**2 / 2)
     bend = mover_load**2 / 4  # bounds the second derivative of the log moneyness
     safe = 2 * room / (abs(slope) + math.sqrt(slope**2 + 2 * bend * room) + 1e-300)
-    return max(min(safe, _PANEL / max(1.0, mover_load)), 1e-12)
+    return min(_PANEL / max(1.0, mover_load), safe + 1e-12)  # so ordered, NaN gives a wide panel
 
 
 @inlined

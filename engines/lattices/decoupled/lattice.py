@@ -18,6 +18,7 @@ from engines.lattices.decoupled.rotation import oblique
 from engines.lattices.decoupled.sweeps import Claim, sweep_back, sweep_forward
 
 _MOST_TILT = 6.0  # standard deviations by which the measure may be moved to hold a ridge still
+_SLIDE = 1.0  # standard deviations over the life
 _FAR = 7.0  # standard deviations beyond which a ridge is never met
 
 
@@ -104,6 +105,8 @@ def lattice_for(job: OptionJob, terms: Terms, loadings: Floats | None = None) ->
     aligned = _along_the_ridge(job, terms, motion, loadings) if may_follow_ridge else None
     if aligned is None:
         loadings, ridge = oblique(loadings, kink_normals(terms)), None
+        if loadings.shape[1] == 1 and option.exercise == "american":
+            loadings = _sliding(job, terms, motion, loadings)
     else:
         loadings, ridge = aligned, _ridge_position(terms, aligned)
     accuracy = job.tolerance / option.scale(market)
@@ -148,21 +151,42 @@ def _along_the_ridge(
     job: OptionJob, terms: Terms, motion: Motion, loadings: Floats
 ) -> Floats | None:
     """Loadings under which the one ridge stands still across the last axis, if there are any."""
-    market, option = job.market, job.contract
     normal = loadings[0] - loadings[1]
     width = float(np.linalg.norm(normal))
-    _, per_rate, constant = motion
-    if width == 0 or (per_rate[0] != per_rate[1] and not market.rate.is_flat):
+    if width == 0 or (motion.per_rate[0] != motion.per_rate[1] and not job.market.rate.is_flat):
         return None
-    growth = (per_rate * market.rate.forward(0.0) + constant) * option.expiry
-    drifts = growth - (loadings**2).sum(axis=1) / 2
-    # Any vector may be taken from all the loadings: that only changes the unit of account.
+    drifts = _drifts(job, motion, loadings)
     tilt = (drifts[1] - drifts[0]) / width
     turned = loadings @ np.linalg.svd(normal[None])[2][::-1].T
     turned[:, -1] *= math.copysign(1.0, turned[0, -1] - turned[1, -1])
     turned[:, -1] -= tilt
     is_near = abs(_ridge_position(terms, turned)) < _FAR + abs(tilt)
     return turned if is_near and abs(tilt) <= _MOST_TILT else None
+
+
+def _sliding(job: OptionJob, terms: Terms, motion: Motion, loadings: Floats) -> Floats:
+    """Loadings under which the exercise boundary crosses nodes in time, as a kink does in space.
+
+    In one dimension, a boundary that lingers beside one node makes the Greeks noisy.
+    """
+    normals = kink_normals(terms)
+    if len(normals) != 1 or not (across := normals[0] @ loadings).any():
+        return loadings
+    width = math.sqrt(across @ across)
+    towards_exercise = float(normals[0] @ _drifts(job, motion, loadings)) / width
+    if not -2 * _SLIDE < towards_exercise < _SLIDE:
+        return loadings  # it slides fast enough already
+    return loadings - across * ((_SLIDE - towards_exercise) / width)
+
+
+def _drifts(job: OptionJob, motion: Motion, loadings: Floats) -> Floats:
+    """How far each term's log moves over the life at a fixed node.
+
+    Taking one vector from all the loadings changes this, and otherwise only the unit of account.
+    """
+    expiry = job.contract.expiry
+    growth = motion.per_rate * job.market.rate.integral(expiry) + motion.constant * expiry
+    return growth - (loadings**2).sum(axis=1) / 2
 
 
 def _ridge_position(terms: Terms, loadings: Floats) -> float:
