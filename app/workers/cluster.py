@@ -4,6 +4,9 @@ Dask cannot stop a task that is running. So each Dask worker keeps a local pool,
 does, and its tasks only wait on that pool: a task past its deadline has its process killed.
 """
 
+# Much of Dask's client has no annotations.
+# mypy: allow-untyped-calls
+
 import asyncio
 import uuid
 from collections.abc import Sequence
@@ -40,7 +43,7 @@ class _PoolPlugin(WorkerPlugin):
         self.pool = LocalPool(worker.state.nthreads, self._preload)
         self._keeper = asyncio.create_task(self._keep(worker))
 
-    async def teardown(self, worker: Worker) -> None:  # type: ignore[override]
+    async def teardown(self, worker: Worker) -> None:
         self._keeper.cancel()
         await asyncio.wait([self._keeper])
 
