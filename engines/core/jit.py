@@ -23,6 +23,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Everything in `fastmath` except the assumption that no NaN or infinity occurs.
 _FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
+_OPTIONS = {"fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
+_HELPER = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True}
 _COMPILED = re.compile(rb"^@(kernel|inlined|borrowing|intrinsic)", re.MULTILINE)
 
 
@@ -70,18 +72,17 @@ numba.core.config.reload_config()
 
 def kernel(function: F) -> F:
     """Compile a function on first use, and keep the result on disk."""
-    return numba.njit(cache=True, nogil=True, fastmath=_FAST_MATH, error_model="numpy")(function)
+    return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
 
 
 def inlined(function: F) -> F:
-    """Mark a small helper that is compiled into the kernels that call it."""
-    return numba.njit(forceinline=True, fastmath=_FAST_MATH, error_model="numpy")(function)
+    """Mark a small helper that is compiled into the kernels that call it, and only there."""
+    return numba.njit(**_HELPER)(function)
 
 
 def borrowing(function: F) -> F:
-    """Mark a helper that neither allocates nor returns an array.
+    """Like `inlined`, for a helper that neither allocates nor returns an array.
 
     It is compiled without reference counting, which numba cannot always prune from a hot loop.
     """
-    options = {"forceinline": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
-    return numba.njit(_nrt=False, no_cfunc_wrapper=True, **options)(function)
+    return numba.njit(_nrt=False, **_HELPER)(function)

@@ -141,7 +141,7 @@ def _sweep(plan: Plan, conditions: _Conditions) -> float:
                 diffuse_back(ball, taps, later, earlier, values, spare)
                 if dimensions % 2:
                     values, spare = spare, values
-            if plan.exercisable[step] and plan.times[step] > 0:
+            if plan.exercisable[step]:
                 _offer(ball, plan.spacings[grid], conditions, step, on_row, values)
     return values[ball.size // 2]
 

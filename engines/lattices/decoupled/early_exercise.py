@@ -6,19 +6,27 @@ from dataclasses import replace
 
 import numpy as np
 
+from engines.analytic.european import price_european
 from engines.core.arrays import Floats
 from engines.core.bumping import Bumps, bumped_greeks
 from engines.core.exposure import greeks_from
-from engines.core.job import OptionJob
+from engines.core.job import Method, OptionJob
+from engines.core.option import Option
 from engines.core.payoffs import Digital
 from engines.core.terms import Terms, terms_of
-from engines.core.valuation import Greeks, Valuation
+from engines.core.valuation import Greeks, Notice, Valuation
 from engines.lattices.decoupled.lattice import Lattice, Run, has_ridges, lattice_for
 from engines.lattices.decoupled.refinement import Refined, extrapolate, refine
-from engines.lattices.decoupled.sensitivities import directions_of, exposures, from_nodes
+from engines.lattices.decoupled.sensitivities import (
+    directions_of,
+    exposures,
+    from_nodes,
+    gamma_doubt,
+)
 
 _NOTES_SHARE = 0.25  # of the memory limit, for one level's exercise decisions
 _UNSETTLED = 0.03
+_DOUBTFUL = 0.1
 _SETTLING_WORK = 3e7
 
 
@@ -30,18 +38,22 @@ def price_early_exercise(job: OptionJob, terms: Terms) -> Valuation:
     intrinsic = float(option.payoff(market.spots)) if can_exercise_today else 0.0
     if not job.greeks:
         return refined.valuation(intrinsic, Greeks())
+    if can_exercise_today and _is_exercised(job, lattice, runs[-1]):
+        return refined.valuation(intrinsic, price_european(_expiring(job)).greeks)
     runs = _settled(job, lattice, runs, intrinsic)
     if lattice.ridge is not None:
-        return refined.valuation(intrinsic, _ridge_greeks(job, lattice, runs, intrinsic))
+        return refined.valuation(intrinsic, _ridge_greeks(job, lattice, runs))
 
     def solve(loadings: Floats) -> tuple[Lattice, Sequence[Run]]:
         # Only a Greek is read from this lattice, so its price may be rougher.
-        rough = replace(job, method=replace(job.method, tolerance=_rough_tolerance(job)))
+        rough = replace(job, method=Method(), limit=replace(job.limit, work=job.limit.work / 2))
+        rough = replace(rough, method=Method(tolerance=max(job.tolerance, rough.tolerance)))
         other = lattice_for(rough, terms, loadings)
         return other, _refine(rough, other)[1]
 
-    today, lifetime, alive = exposures(lattice, runs, _orders(lattice), solve)
-    return refined.valuation(intrinsic, greeks_from(market, today, lifetime, alive))
+    today, lifetime = exposures(lattice, runs, _orders(lattice), solve)
+    valuation = refined.valuation(intrinsic, greeks_from(market, today, lifetime, True))
+    return replace(valuation, warnings=_doubts(job, lattice, runs))
 
 
 def waiting_never_loses(job: OptionJob, terms: Terms) -> bool:
@@ -53,6 +65,31 @@ def waiting_never_loses(job: OptionJob, terms: Terms) -> bool:
     times = option.exercise_times or (0.0, *pillars, option.expiry)
     forwards = terms.forwards(terms.motion(job.market), job.market.rate, np.array(times)[:, None])
     return bool((forwards <= forwards[-1]).all())
+
+
+def _is_exercised(job: OptionJob, lattice: Lattice, run: Run) -> bool:
+    terms = lattice.terms
+    chosen = terms.pick * (terms.pick * terms.amounts[: terms.rivals]).max()
+    proceeds = chosen + terms.amounts[terms.rivals :].sum()
+    rounding = 1e-14 * abs(terms.amounts).sum() + 1e-9 * job.contract.scale(job.market)
+    return bool(proceeds > 0 and run.price <= proceeds + rounding)
+
+
+def _expiring(job: OptionJob) -> OptionJob:
+    return replace(job, contract=Option(job.contract.payoff, 0.0))
+
+
+def _doubts(job: OptionJob, lattice: Lattice, runs: Sequence[Run]) -> tuple[Notice, ...]:
+    if has_ridges(lattice):
+        reason = "this option is exercised where two assets meet, on lines that no grid can follow"
+    elif (
+        lattice.shape.dimensions > 2
+        and gamma_doubt(lattice, runs, job.contract.scale(job.market) / 10) > _DOUBTFUL
+    ):
+        reason = "the finest lattices that the price needed disagree on the gammas"
+    else:
+        return ()
+    return (Notice("greeks_approximate", f"{reason}; the Greeks may be off by 10% or more"),)
 
 
 def _orders(lattice: Lattice) -> tuple[float, ...]:
@@ -106,14 +143,7 @@ def _settled(
     return coarse, fine
 
 
-def _rough_tolerance(job: OptionJob) -> float:
-    default = replace(job, method=replace(job.method, tolerance=None)).tolerance
-    return max(job.tolerance, default)
-
-
-def _ridge_greeks(
-    job: OptionJob, lattice: Lattice, runs: Sequence[Run], intrinsic: float
-) -> Greeks:
+def _ridge_greeks(job: OptionJob, lattice: Lattice, runs: Sequence[Run]) -> Greeks:
     """Moving an input moves the ridge, and the grid must follow: so these Greeks re-price."""
     # The bumped runs are many, so each gets a small share of the limit.
     steps = [run.level.steps for run in runs]
@@ -129,8 +159,7 @@ def _ridge_greeks(
     known, directions = Greeks(), directions_of(lattice)
     if not directions.weak.size:
         today = from_nodes(lattice, directions, runs)
-        alive = runs[-1].price > intrinsic + 1e-4 * job.tolerance
-        local = greeks_from(job.market, today, today, alive)
+        local = greeks_from(job.market, today, today, True)
         known = Greeks(delta=local.delta, gamma=local.gamma, theta=local.theta)
     width = directions.width
     annual = width / job.contract.expiry**0.5

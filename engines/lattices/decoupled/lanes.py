@@ -21,6 +21,7 @@ Lanes = Any  # how kernels annotate a value of the type below
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _MASK = ir.VectorType(ir.IntType(1), LANES)
+_BYTES = ir.VectorType(ir.IntType(8), LANES)
 
 
 class _LanesType(types.Type):  # type: ignore[misc]
@@ -32,9 +33,9 @@ _lanes = _LanesType()
 register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _address(context: Any, builder: Any, signature: Any, args: Any, kind: Any = _VECTOR) -> Any:
     array = context.make_array(signature.args[0])(context, builder, args[0])
-    return builder.bitcast(builder.gep(array.data, [args[1]]), _VECTOR.as_pointer())
+    return builder.bitcast(builder.gep(array.data, [args[1]]), kind.as_pointer())
 
 
 @intrinsic
@@ -49,6 +50,27 @@ def load(_: Any, array: Any, start: Any) -> Any:
 def store(_: Any, array: Any, start: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         builder.store(args[2], _address(context, builder, signature, args), align=8)
+        return context.get_dummy_value()
+
+    return types.void(array, types.int64, _lanes), emit
+
+
+@intrinsic
+def load_bytes(_: Any, array: Any, start: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        packed = builder.load(_address(context, builder, signature, args, _BYTES), align=1)
+        return builder.uitofp(packed, _VECTOR)
+
+    return _lanes(array, types.int64), emit
+
+
+@intrinsic
+def store_bytes(_: Any, array: Any, start: Any, value: Any) -> Any:
+    """Stores the whole part of values from 0 to 255."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _address(context, builder, signature, args, _BYTES)
+        builder.store(builder.fptoui(args[2], _BYTES), address, align=1)
         return context.get_dummy_value()
 
     return types.void(array, types.int64, _lanes), emit

@@ -11,7 +11,7 @@ from engines.core.job import OptionJob
 from engines.core.market import Market
 from engines.core.option import Option
 from engines.core.terms import Motion, Terms, balanced, ratio_loadings
-from engines.lattices.decoupled.payout import Masks
+from engines.lattices.decoupled.payout import Shares
 from engines.lattices.decoupled.plan import Level, Shape, level_of, shape_for
 from engines.lattices.decoupled.root import AT_CENTRE, root_beside
 from engines.lattices.decoupled.rotation import oblique
@@ -42,7 +42,7 @@ class Run:
     price: float
     gradient: Floats
     hessian: Floats
-    _sweep: tuple[Claim, Masks, Ints]
+    _sweep: tuple[Claim, Shares, Ints]
 
     def paid(self) -> Paid:
         """Send probability forward from the root to where the option is exercised.

@@ -17,11 +17,19 @@ from engines.lattices.decoupled.lanes import (
     exceeds,
     larger,
     load,
-    masked,
+    load_bytes,
     splat,
     store,
 )
-from engines.lattices.decoupled.payout import Masks, Payout, column_at, start_row, term_at
+from engines.lattices.decoupled.payout import (
+    WHOLE,
+    Payout,
+    Shares,
+    column_at,
+    ramp,
+    start_row,
+    term_at,
+)
 
 
 class Ledger(NamedTuple):
@@ -47,24 +55,24 @@ def collect_exercised(
     levels: Floats,
     radius: float,
     mass: Floats,
-    taken: Masks,
+    taken: Shares,
     paid: Floats,
 ) -> None:
-    """Remove the mass at the nodes that `exercise` noted, and book what it is paid."""
+    """Remove the shares of the mass that `exercise` noted, and book what it is paid."""
     note = 0
     for row in range(len(ball.places)):
         half, here, started = half_width(ball.squares[row], radius), middle(ball, row), False
         for k in range(-half, half, LANES):
-            mask = taken[np.uint64(note)]
-            note += 1
+            leaving = load(mass, here + k) * load_bytes(taken, note) * splat(1 / WHOLE)
+            note += LANES
             # Mass only reaches the edge of the exercise region, so this is rare.
-            if mask and mask & _is_present(load(mass, here + k)):
+            if _is_present(leaving):
                 if not started:
                     start_row(payout, levels, row)
                     started = True
                 _compare_terms(payout, ledger, k)
-                _pay(payout, ledger, k, masked(load(mass, here + k), mask))
-                store(mass, here + k, masked(load(mass, here + k), ~mask))
+                _pay(payout, ledger, k, leaving)
+                store(mass, here + k, load(mass, here + k) - leaving)
         if started:
             _book_row(ball, payout, ledger, row, paid)
 
@@ -91,14 +99,6 @@ def _is_present(mass: Lanes) -> int:
 
 
 @borrowing
-def _ramp(gap: Lanes, change: Lanes) -> Lanes:
-    """Rises from 0 to 1 as the gap passes zero, over the size of the change."""
-    width = larger(larger(change, splat(0.0) - change), splat(1e-300))
-    shortfall = larger(splat(0.5) - gap / width, splat(0.0))
-    return larger(splat(1.0) - shortfall, splat(0.0))
-
-
-@borrowing
 def _compare_terms(payout: Payout, ledger: Ledger, k: int) -> Lanes:
     """The share of each node that is in the money. Notes the rivals' wins in the ledger."""
     best = term_at(payout, 0, k)
@@ -107,14 +107,14 @@ def _compare_terms(payout: Payout, ledger: Ledger, k: int) -> Lanes:
     for term in range(1, payout.rivals):
         amount = term_at(payout, term, k)
         lead, gain = amount - best, amount * splat(ledger.blur[term]) - change
-        wins = _ramp(lead, gain)
+        wins = ramp(lead, gain)
         store(ledger.wins, LANES * term, wins)
         best, change = larger(best, amount), change + wins * gain
     total, change = splat(payout.pick) * best, splat(payout.pick) * change
     for term in range(payout.rivals, len(ledger.blur)):
         amount = term_at(payout, term, k)
         total, change = total + amount, change + amount * splat(ledger.blur[term])
-    return _ramp(total, change)
+    return ramp(total, change)
 
 
 @borrowing

@@ -19,11 +19,14 @@ from engines.lattices.decoupled.lanes import (
     exceeds,
     larger,
     load,
+    masked,
     splat,
     store,
+    store_bytes,
 )
 
-Masks = NDArray[np.uint8]
+Shares = NDArray[np.uint8]  # per node, how much of its cell is exercised
+WHOLE = 128.0  # the share of a whole cell
 
 
 class Payout(NamedTuple):
@@ -35,6 +38,7 @@ class Payout(NamedTuple):
     rows: Floats  # row x term
     columns: Floats  # term x column; one more line holds each column's z
     on_row: Floats  # scratch: each term's level on one row, a rival's times `pick`
+    gaps: Floats  # scratch: along one row, what exercise gains over holding
 
 
 @kernel
@@ -53,7 +57,7 @@ def payout_on(ball: Ball, spacing: float, loadings: Floats, rivals: int, pick: f
             if axis < axes - 1:
                 for row in range(len(rows)):
                     rows[row, term] *= columns[term, reach + ball.coordinates[row, axis]]
-    return Payout(rivals, pick, spacing, rows, columns, np.empty(terms))
+    return Payout(rivals, pick, spacing, rows, columns, np.empty(terms), np.empty(2 * reach))
 
 
 @borrowing
@@ -69,13 +73,13 @@ def add_payoff(ball: Ball, payout: Payout, levels: Floats, weight: float, values
 
 @borrowing
 def exercise(
-    ball: Ball, payout: Payout, levels: Floats, radius: float, values: Floats, taken: Masks
+    ball: Ball, payout: Payout, levels: Floats, radius: float, values: Floats, taken: Shares
 ) -> int:
-    """Raise the values to the payoff, and note where in `taken` unless that is empty.
+    """Raise the values to the payoff, and note the shares exercised unless `taken` is empty.
 
-    Returns the number of notes that this takes.
+    Returns the number of nodes.
     """
-    note = 0
+    note, gaps = 0, payout.gaps
     for row in range(len(ball.places)):
         half = half_width(ball.squares[row], radius)
         if half == 0:
@@ -91,21 +95,49 @@ def exercise(
                 pair = (
                     splat(payout.pick) * larger(one, other) if payout.rivals == 2 else one + other
                 )
-                note = _offer(pair + third * column_at(payout, 2, k), values, here + k, taken, note)
+                gap = _offer(pair + third * column_at(payout, 2, k), values, here + k)
+                store(gaps, 1 + half + k, gap)
         else:
             start_row(payout, levels, row)
             for k in range(-half, half, LANES):
-                note = _offer(_proceeds(payout, k), values, here + k, taken, note)
+                store(gaps, 1 + half + k, _offer(_proceeds(payout, k), values, here + k))
+        if len(taken):
+            _note_shares(gaps, 2 * half, taken, note)
+        note += 2 * half
     return note
 
 
 @borrowing
-def _offer(proceeds: Lanes, values: Floats, at: int, taken: Masks, note: int) -> int:
+def _offer(proceeds: Lanes, values: Floats, at: int) -> Lanes:
     held = load(values, at)
     store(values, at, larger(proceeds, held))
-    if len(taken):
-        taken[np.uint64(note)] = exceeds(proceeds, held)
-    return note + 1
+    return proceeds - held
+
+
+@borrowing
+def _note_shares(gaps: Floats, count: int, taken: Shares, note: int) -> None:
+    """A node beside the boundary is exercised in part; all or nothing would make Greeks noisy."""
+    zero = splat(0.0)
+    gaps[0], gaps[count + 1] = gaps[1], gaps[count]
+    for k in range(0, count, LANES):
+        before, gap, after = load(gaps, k), load(gaps, k + 1), load(gaps, k + 2)
+        gains = exceeds(gap, zero)
+        share = masked(splat(WHOLE), gains)
+        beside = (gains ^ exceeds(before, zero)) | (gains ^ exceeds(after, zero))
+        if beside:
+            lower, higher = zero - larger(zero - before, zero - after), larger(before, after)
+            across = masked(lower, gains) + masked(higher, ~gains)
+            part = splat(WHOLE) * ramp(gap, gap - across) + splat(0.5)
+            share = masked(part, beside) + masked(share, ~beside)
+        store_bytes(taken, note + k, share)
+
+
+@borrowing
+def ramp(gap: Lanes, change: Lanes) -> Lanes:
+    """Rises from 0 to 1 as the gap passes zero, over the size of the change."""
+    width = larger(larger(change, splat(0.0) - change), splat(1e-300))
+    shortfall = larger(splat(0.5) - gap / width, splat(0.0))
+    return larger(splat(1.0) - shortfall, splat(0.0))
 
 
 @borrowing

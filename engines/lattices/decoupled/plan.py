@@ -37,7 +37,7 @@ class Shape:
     """What all the lattices of one contract share.
 
     The nodes kept at time t lie within `deviations` x sqrt(t) + `drift` x t of the centre, the
-    drift being that of z when a term is the unit of account. `dates` is None for an American.
+    drift being that of z when a term is the unit of account. `dates` are a Bermudan's after today.
     With `off_centre`, today's prices may lie up to half a spacing from the grid's centre.
     With `point_samples`, the payoff at expiry is not averaged over each node's cell.
     """
@@ -57,7 +57,7 @@ def shape_for(option: Option, loadings: Floats, accuracy: float, off_centre: boo
     deviations = math.ceil(4 * math.sqrt(chdtri(dimensions, cut_off))) / 4
     strongest = math.sqrt((loadings**2).sum(axis=1).max())
     drift = max(math.ceil(4 * strongest - 1.5), 0) / 4
-    dates = tuple(time / option.expiry for time in option.exercise_times)
+    dates = tuple(time / option.expiry for time in option.exercise_times if time > 0)
     return Shape(dimensions, deviations, drift, dates or None, off_centre)
 
 
@@ -114,7 +114,7 @@ def level_of(shape: Shape, steps: int) -> Level:
     margin = _ROOT_STENCIL * spacings[-1] + shape.off_centre * (spacings[0] / 2 + 2 * spacings[-1])
     roots = np.sqrt(times)
     # Gammas feel the boundary values near today, where a wider ball costs little.
-    deviations = shape.deviations + _EARLY_DEVIATIONS * (shape.dimensions <= 3) * (1 - roots) ** 3
+    deviations = shape.deviations + _EARLY_DEVIATIONS * (1 - roots) ** 3
     reach = margin * (1 - roots) + deviations * roots + shape.drift * times
     step_radii = np.column_stack((np.append(0.0, reach[:-1]), reach))
     step_radii[1:] /= step_spacings[:, None]
@@ -147,7 +147,7 @@ def _grid_edges(shape: Shape, steps: int) -> list[float]:
     """Expiry, the times at which the spacing halves, and today."""
     in_sixteenths = steps % 16 == 0 and shape.dimensions <= 3
     halvings = (_HALVINGS if shape.dates is None else _BERMUDAN_HALVINGS)[shape.dimensions]
-    first_date = min((date for date in shape.dates or () if date > 0), default=1.0)
+    first_date = shape.dates[0] if shape.dates else 1.0
     edges, edge = [1.0], 1 / 16 if in_sixteenths else 1 / steps
     while len(edges) <= halvings or (edge > 2 * first_date and len(edges) <= _MOST_HALVINGS):
         edges.append(edge)
@@ -198,4 +198,4 @@ def _cost(dimensions: int, plan: Plan) -> Cost:
 def _notes(dimensions: int, plan: Plan) -> int:
     """An upper bound: the unit cubes about the nodes of a ball fit in a slightly larger one."""
     radii = plan.step_radii[1:, 1][plan.exercisable[1:]] + math.sqrt(dimensions) / 2
-    return int(_nodes(dimensions, radii, LANES).sum()) // LANES + 1
+    return int(_nodes(dimensions, radii, LANES).sum()) + 1

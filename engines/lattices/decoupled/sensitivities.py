@@ -56,20 +56,17 @@ def exposures(
     runs: Sequence[Run],
     orders: tuple[float, ...],
     solve: Callable[[Floats], tuple[Lattice, Sequence[Run]]],
-) -> tuple[Exposure, Exposure, bool]:
-    """Today's and the lifetime exposure, and whether the option is held beyond today.
+) -> tuple[Exposure, Exposure]:
+    """Today's and the lifetime exposure of an option that is held beyond today.
 
     `solve` refines the same terms under other loadings.
     """
     terms, directions = lattice.terms, directions_of(lattice)
     strong, weak = directions.strong, directions.weak
     paid = _paid(runs, orders)
-    count = len(paid.value)
-    if not paid.timed.any() and runs[-1].price > 0:
-        today = terms.exposure(paid.value, np.zeros((count, count)))
-        return today, today.times(0.0), False
-
-    slope, curvature = _today(lattice, directions, runs, paid.value if weak.size else None)
+    # Beyond two dimensions the nodes are too far apart to give the better deltas.
+    by_nodes = not weak.size and lattice.shape.dimensions <= 2
+    slope, curvature = _today(lattice, directions, runs, None if by_nodes else paid.value)
     accumulated = _accumulated(paid, directions)
     if weak.size:
         columns = np.column_stack([_nudged(lattice, runs, orders, u, directions) for u in weak.T])
@@ -79,7 +76,15 @@ def exposures(
         stirred_paid = _paid(stirred_runs, orders)
         accumulated += _within(_accumulated(stirred_paid, directions_of(stirred)), weak)
     lifetime = terms.exposure(paid.timed, accumulated).times(lattice.option.expiry)
-    return terms.exposure(slope, curvature), lifetime, True
+    return terms.exposure(slope, curvature), lifetime
+
+
+def gamma_doubt(lattice: Lattice, runs: Sequence[Run], floor: float) -> float:
+    """How far the two finest levels disagree on the gammas, as a share of their size."""
+    directions = directions_of(lattice)
+    back = directions.strong @ directions.to_z.T
+    coarse, fine = (back @ run.hessian @ back.T for run in runs)
+    return float(abs(fine - coarse).max() / max(abs(fine).max(), floor))
 
 
 def _is_regular(runs: Sequence[Run]) -> bool:

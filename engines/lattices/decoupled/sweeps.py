@@ -12,7 +12,7 @@ from engines.lattices.decoupled.diffusion import diffuse_back, diffuse_forward
 from engines.lattices.decoupled.halving import link_grids
 from engines.lattices.decoupled.payments import collect_exercised, collect_payoff, ledger_for
 from engines.lattices.decoupled.payout import (
-    Masks,
+    Shares,
     add_payoff,
     exercise,
     payout_on,
@@ -35,7 +35,7 @@ class Claim(NamedTuple):
 
 @kernel
 def sweep_back(
-    plan: Plan, claim: Claim, root: Root, taken: Masks
+    plan: Plan, claim: Claim, root: Root, taken: Shares
 ) -> tuple[float, Floats, Floats, Ints]:
     """Today's value with its gradient and Hessian in z, and where each step's notes end."""
     forwards, loadings, rivals, pick = claim
@@ -72,7 +72,7 @@ def sweep_back(
 
 
 @kernel
-def sweep_forward(plan: Plan, claim: Claim, taken: Masks, marks: Ints) -> Floats:
+def sweep_forward(plan: Plan, claim: Claim, taken: Shares, marks: Ints) -> Floats:
     """The transpose of `sweep_back`: probability flows from the centre until it is paid.
 
     Per time and term, the result holds the value paid and then that value times each z.

@@ -6,7 +6,6 @@ import pytest
 
 from benchmarks.contracts import HEADLINE, job_of, three_asset_americans, two_asset_americans
 from benchmarks.peer import Peer
-from benchmarks.validation.trial import FLOOR
 from engines.analytic.orthant import Orthant
 from engines.core.bumping import Bumps
 from engines.core.errors import Refusal
@@ -156,12 +155,9 @@ def test_greeks_in_more_dimensions_tend_to_the_european_ones(count):
 def test_greeks_have_no_saw_tooth_along_a_spot_ladder():
     spots = np.linspace(100, 120, 41)
     ladder = [price(job(SPREAD, TWO.with_asset(0, spot=s), exercise="american")) for s in spots]
-    # Rho is a small difference of large sums here, so it takes the validation run's floor.
-    floors = {"rho": FLOOR * 0.5 * 110}
     for name in MARKET_GREEKS:
         values = np.array([np.ravel(getattr(v.greeks, name)) for v in ladder])
-        size = max(abs(values).max(), floors.get(name, 0.0))
-        assert abs(np.diff(values, 2, axis=0)).max() < 2e-3 * size, name
+        assert abs(np.diff(values, 2, axis=0)).max() < 2e-3 * abs(values).max(), name
 
 
 def test_deep_in_the_money_the_greeks_are_the_payoffs():
