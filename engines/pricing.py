@@ -61,9 +61,9 @@ def price(job: Job[Any]) -> Valuation:
     return replace(valuation, warnings=(*valuation.warnings, notice))
 
 
-def warm_up() -> None:
-    """Compile every kernel, or load it from the disk cache."""
-    for row in TABLE:
+def warm_up(backwards: bool = False) -> None:
+    """Compile every kernel, or load it from the disk cache. Two processes can start at each end."""
+    for row in reversed(TABLE) if backwards else TABLE:
         for job in row.samples():
             row.price(job)
 

@@ -11,8 +11,9 @@ import os
 import pickle
 import signal
 import socket
+import subprocess
 import sys
-from contextlib import suppress
+from contextlib import closing, suppress
 from typing import Any, NoReturn
 
 from numba.core.event import Listener, install_listener
@@ -24,14 +25,23 @@ from engines.core.jit import cache_folder
 from engines.pricing import warm_up
 
 
-class _CompileNotice(Listener):  # type: ignore[misc]
+class _FirstCompile(Listener):  # type: ignore[misc]
+    """Says that kernels are compiling, and has a second process fill the cache from the far end."""
+
     def __init__(self) -> None:
-        self._said = False
+        self._helper: subprocess.Popen[bytes] | None = None
 
     def on_start(self, event: Any) -> None:
-        if not self._said:
-            self._said = True
+        if self._helper is None:
             log.info("compiling kernels; later starts load them from %s", cache_folder())
+            code = "from engines.pricing import warm_up; warm_up(backwards=True)"
+            environment = {**os.environ, "NUMBA_CACHE_DIR": str(cache_folder())}
+            self._helper = subprocess.Popen([sys.executable, "-P", "-c", code], env=environment)
+
+    def close(self) -> None:
+        if self._helper is not None:
+            self._helper.kill()
+            self._helper.wait()
 
     def on_end(self, event: Any) -> None:
         pass
@@ -42,7 +52,7 @@ def main(control: socket.socket, log_level: str, modules: list[str]) -> None:
     for module in modules:
         importlib.import_module(module)
     try:
-        with install_listener("numba:compile", _CompileNotice()):
+        with closing(_FirstCompile()) as listener, install_listener("numba:compile", listener):
             warm_up()
     except Exception:
         log.exception("warming up failed; the remaining kernels will compile on first use")
