@@ -150,7 +150,8 @@ true value (our own price at a far tighter tolerance), and its settings are sear
 cheapest that reach the error. The engines are `Fd2dBlackScholesVanillaEngine`,
 `FdndimBlackScholesVanillaEngine` and `MCAmericanBasketEngine`. An extrapolated pair of grids counts
 if the next size up reaches the error too. Monte Carlo gets the paths that make one standard error
-equal to the error. The search stops at runs of about {LONGEST_RUN:.0f} s; where the peer had not
+equal to the error. The search stops at runs of about {LONGEST_RUN:.0f} s (an eighth of that for
+extrapolated pairs, a quarter for Monte Carlo); where the peer had not
 arrived by then, its last time stands in and the ratio is a lower bound.
 
 ![Error against time, for the first contract of each kind](images/{PLOT.name})"""

@@ -8,7 +8,7 @@ from itertools import product
 from benchmarks.peer import Peer
 from benchmarks.timing import timed
 
-LONGEST_RUN = 12.0  # seconds
+LONGEST_RUN = 30.0  # seconds
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class GridSearch:
         trials = [(k, ratio) for k in range(1, len(sizes) - 1) for ratio in (0.5, 2.0)]
         for k, ratio in sorted(trials, key=lambda t: self._work(sizes[t[0]], sizes[t[0]] * t[1])):
             steps = 2 * round(sizes[k] * ratio / 2)
-            if self._predicted_seconds(sizes[k + 1], 2 * steps) > LONGEST_RUN / 2:
+            if self._predicted_seconds(sizes[k], steps) > LONGEST_RUN / 8:
                 break
             attempt = self._richardson(k, steps)
             if attempt.error <= self.target >= self._richardson(k + 1, 2 * steps).error:
@@ -108,6 +108,6 @@ def regression_search(peer: Peer, truth: float, target: float) -> list[Attempt]:
     for order in (2, 3, 4):
         (value, _), seconds = timed(partial(peer.by_regression, order, pairs))
         attempts.append(Attempt(seconds, abs(value - truth), abs(value - truth) <= target))
-        if attempts[-1].reached or seconds > LONGEST_RUN / 2:
+        if attempts[-1].reached or seconds > LONGEST_RUN / 4:
             break
     return attempts

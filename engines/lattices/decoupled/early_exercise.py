@@ -10,24 +10,23 @@ from engines.analytic.european import price_european
 from engines.core.arrays import Floats
 from engines.core.bumping import Bumps, bumped_greeks
 from engines.core.exposure import greeks_from
-from engines.core.job import Method, OptionJob
+from engines.core.job import Cost, Method, OptionJob
 from engines.core.option import Option
 from engines.core.payoffs import Digital
 from engines.core.terms import Terms, terms_of
 from engines.core.valuation import Greeks, Notice, Valuation
 from engines.lattices.decoupled.lattice import Lattice, Run, has_ridges, lattice_for
-from engines.lattices.decoupled.refinement import Refined, extrapolate, refine
+from engines.lattices.decoupled.refinement import Refined, extrapolate, ladder, refine
 from engines.lattices.decoupled.sensitivities import (
     directions_of,
     exposures,
     from_nodes,
-    gamma_doubt,
 )
 
 _NOTES_SHARE = 0.25  # of the memory limit, for one level's exercise decisions
 _UNSETTLED = 0.03
 _DOUBTFUL = 0.1
-_SETTLING_WORK = 3e7
+_SETTLING_WORK = (3e7, 4e8)  # for up to two dimensions, and for more
 
 
 def price_early_exercise(job: OptionJob, terms: Terms) -> Valuation:
@@ -82,10 +81,7 @@ def _expiring(job: OptionJob) -> OptionJob:
 def _doubts(job: OptionJob, lattice: Lattice, runs: Sequence[Run]) -> tuple[Notice, ...]:
     if has_ridges(lattice):
         reason = "this option is exercised where two assets meet, on lines that no grid can follow"
-    elif (
-        lattice.shape.dimensions > 2
-        and gamma_doubt(lattice, runs, job.contract.scale(job.market) / 10) > _DOUBTFUL
-    ):
+    elif lattice.shape.dimensions > 2 and _gamma_doubt(job, lattice, runs) > _DOUBTFUL:
         reason = "the finest lattices that the price needed disagree on the gammas"
     else:
         return ()
@@ -128,19 +124,34 @@ def _settled(
 
     Near the exercise boundary the time value is tiny, and the Greeks depend on its square root.
     """
-    small = 0.02 * job.contract.scale(job.market)
-    small_hessian = small * abs(lattice.loadings).max()
+    scale, dimensions = job.contract.scale(job.market), lattice.shape.dimensions
+    work = min(_SETTLING_WORK[dimensions > 2], job.limit.work / 10)
     coarse, fine = runs
-    while lattice.level(2 * fine.level.steps).cost.work <= min(_SETTLING_WORK, job.limit.work / 10):
+    for steps in ladder(lattice.shape):
+        if steps <= fine.level.steps:
+            continue
         time_value, change = fine.price - intrinsic, abs(fine.price - coarse.price)
-        if lattice.shape.dimensions == 1 and time_value > 1e-6 * job.tolerance:
-            change = max(change, small / fine.level.steps)  # on a line, levels often agree by luck
-        is_near = intrinsic > 0 and change > max(_UNSETTLED * time_value, 1e-6 * job.tolerance)
-        bend = abs(fine.hessian - coarse.hessian).max()
-        if not is_near and bend <= _UNSETTLED * max(abs(fine.hessian).max(), small_hessian):
+        if dimensions == 1:  # on a line, levels often agree by luck
+            change = max(change, 0.02 * scale / fine.level.steps)
+        is_near = intrinsic > 0 and change > _UNSETTLED * time_value
+        if not is_near and _gamma_doubt(job, lattice, (coarse, fine)) <= _UNSETTLED:
             break
-        coarse, fine = fine, lattice.run(2 * fine.level.steps, remember=True)
+        level = lattice.level(steps)
+        if not Cost(level.cost.work, level.cost.memory + level.notes).fits(
+            Cost(work, job.limit.memory / 2)
+        ):
+            break
+        coarse, fine = fine, lattice.run(steps, remember=True)
     return coarse, fine
+
+
+def _gamma_doubt(job: OptionJob, lattice: Lattice, runs: Sequence[Run]) -> float:
+    """How far two levels disagree on the cash gammas, as a share of their size."""
+    directions = directions_of(lattice)
+    back = directions.strong @ directions.to_z.T
+    coarse, fine = (back @ run.hessian @ back.T for run in runs)
+    size = max(abs(fine).max(), job.contract.scale(job.market) / 10)
+    return float(abs(fine - coarse).max() / size)
 
 
 def _ridge_greeks(job: OptionJob, lattice: Lattice, runs: Sequence[Run]) -> Greeks:

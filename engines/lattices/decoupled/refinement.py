@@ -20,7 +20,7 @@ _MOST_STEPS = 2**18
 _PRICE_SHARE = 0.25  # of the work limit; the rest is kept for the Greeks
 # What the estimate takes of the last change, of the change over two levels, and of the
 # extrapolation's own correction over sqrt(steps). `make validate` shows that they suffice.
-_LAST_CHANGE, _LONGER_CHANGE, _NEXT_ORDER = 1.5, 0.4, 0.6
+_LAST_CHANGE, _LONGER_CHANGE, _NEXT_ORDER = 1.5, 0.4, 0.3
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def refine(
     prices: list[float] = []
     limits: list[float] = []
     work, error = 0.0, math.inf
-    for level in _ladder(shape):
+    for level in ladder(shape):
         cost = cost_at(level)
         work += cost.work
         if level > _MOST_STEPS or work > _PRICE_SHARE * limit.work or cost.memory > limit.memory:
@@ -89,7 +89,7 @@ def weights(steps: tuple[int, ...], orders: tuple[float, ...]) -> tuple[float, .
     return tuple(np.linalg.solve(used ** -powers[:, None], np.eye(len(used))[0]).tolist())
 
 
-def _ladder(shape: Shape) -> Iterator[int]:
+def ladder(shape: Shape) -> Iterator[int]:
     first = (_FIRST_AMERICAN if shape.dates is None else _FIRST_BERMUDAN)[shape.dimensions]
     if shape.dimensions > 3:
         # Doubling the steps would take ten times the work here.

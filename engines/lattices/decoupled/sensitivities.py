@@ -79,14 +79,6 @@ def exposures(
     return terms.exposure(slope, curvature), lifetime
 
 
-def gamma_doubt(lattice: Lattice, runs: Sequence[Run], floor: float) -> float:
-    """How far the two finest levels disagree on the gammas, as a share of their size."""
-    directions = directions_of(lattice)
-    back = directions.strong @ directions.to_z.T
-    coarse, fine = (back @ run.hessian @ back.T for run in runs)
-    return float(abs(fine - coarse).max() / max(abs(fine).max(), floor))
-
-
 def _is_regular(runs: Sequence[Run]) -> bool:
     coarse, fine = runs[-2].hessian, runs[-1].hessian
     return bool(abs(fine - coarse).sum() <= _IRREGULAR * abs(fine).sum())
