@@ -148,8 +148,7 @@ def _settled(
 def _gamma_doubt(job: OptionJob, lattice: Lattice, runs: Sequence[Run]) -> float:
     """How far two levels disagree on the cash gammas, as a share of their size."""
     directions = directions_of(lattice)
-    back = directions.strong @ directions.to_z.T
-    coarse, fine = (back @ run.hessian @ back.T for run in runs)
+    coarse, fine = (from_nodes(lattice, directions, [run]).curvature for run in runs)
     size = max(abs(fine).max(), job.contract.scale(job.market) / 10)
     return float(abs(fine - coarse).max() / size)
 

@@ -80,7 +80,7 @@ def exposures(
 
 
 def _is_regular(runs: Sequence[Run]) -> bool:
-    coarse, fine = runs[-2].hessian, runs[-1].hessian
+    coarse, fine = runs[0].hessian, runs[-1].hessian
     return bool(abs(fine - coarse).sum() <= _IRREGULAR * abs(fine).sum())
 
 
