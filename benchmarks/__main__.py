@@ -4,6 +4,7 @@ import sys
 from importlib import import_module
 
 from benchmarks.report import machine, write_section
+from engines.pricing import warm_up
 
 NAMES = (
     "early_exercise",
@@ -19,6 +20,7 @@ NAMES = (
 )
 
 if __name__ == "__main__":
+    warm_up()
     write_section("machine", machine())
     for name in sys.argv[1:] or NAMES:
         write_section(name, import_module(f"benchmarks.{name}").run())
