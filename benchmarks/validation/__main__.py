@@ -10,9 +10,10 @@ from benchmarks.report import write_section
 from benchmarks.timing import table
 from benchmarks.validation.reference import FINER
 from benchmarks.validation.trial import FLOOR, Trial, run_trial
+from engines.core.errors import Refusal
 from engines.pricing import warm_up
 
-_FULL_COUNT = 1000
+_FULL_COUNT = 1020
 _FIRST_SEED = 100_000  # the estimates were tuned on lower seeds
 
 
@@ -36,7 +37,7 @@ def _row(kind: str, trials: list[Trial]) -> list[object]:
     ]
 
 
-def summary(trials: list[Trial]) -> str:
+def summary(trials: list[Trial], refused: int) -> str:
     kinds = defaultdict(list)
     for trial in trials:
         kinds[trial.kind].append(trial)
@@ -45,6 +46,7 @@ def summary(trials: list[Trial]) -> str:
     header = ["Contracts", "Count", "Converged", "Estimate covers the error"]
     header += ["Worst converged error, in tolerances", "First-order Greeks within 0.5%"]
     sampled = [t.agrees_with_sampling for t in trials if t.agrees_with_sampling is not None]
+    missed = [trial.greeks_warned for trial in trials if not trial.greeks_hold]
     rough = sum(trial.reference_estimate > max(trial.estimate / 3, 0.1) for trial in trials)
     return f"""{table([*header, "Gammas within 2%"], rows)}
 
@@ -57,21 +59,31 @@ Formulas on one or two assets take their reference Greeks from differences of th
 
 A contract counts only if every entry of every Greek is within the limit. An error is measured
 against that Greek's largest entry, with a floor of {FLOOR:.0%} of its size for an at-the-money
-call of the same scale, life and volatility."""
+call of the same scale, life and volatility. Of the {len(missed)} contracts that miss, {sum(missed)}
+carry a warning about their Greeks. Draws refused, and so left out of the table: {refused}."""
+
+
+def _attempt(seed: int) -> Trial | str:
+    try:
+        return run_trial(seed)
+    except Refusal as refusal:
+        return f"seed {seed} was refused: {refusal}"
 
 
 def main(count: int) -> int:
     warm_up()
     seeds = range(_FIRST_SEED, _FIRST_SEED + count)
     with multiprocessing.get_context("spawn").Pool() as pool:
-        trials = list(track(pool.imap_unordered(run_trial, seeds), "Validating", total=count))
-    for trial in sorted(trials, key=lambda trial: trial.seed):
-        if not trial.is_flawless:
-            print(trial)
+        trials = []
+        for outcome in track(pool.imap_unordered(_attempt, seeds), "Validating", total=count):
+            if isinstance(outcome, Trial):
+                trials.append(outcome)
+            if isinstance(outcome, str) or not outcome.is_flawless:
+                print(outcome, flush=True)
     if count >= _FULL_COUNT:
-        write_section("validation", summary(trials))
+        write_section("validation", summary(trials, count - len(trials)))
     else:
-        print(summary(trials))
+        print(summary(trials, count - len(trials)))
     covered = sum(trial.covered for trial in trials) >= 0.99 * count
     sampled = all(trial.agrees_with_sampling is not False for trial in trials)
     return 0 if covered and sampled and _worst_converged(trials) <= 3 else 1

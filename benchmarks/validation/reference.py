@@ -1,6 +1,7 @@
 """The valuations that stand in for the truth."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +10,7 @@ from scipy.special import ndtri
 from scipy.stats import qmc
 
 from engines.core.bumping import Bumps, bumped_greeks
+from engines.core.errors import Refusal
 from engines.core.job import Job, Method, OptionJob
 from engines.core.valuation import Greeks, Valuation
 from engines.one_asset.auto import needs_one_asset, price_one_asset
@@ -20,6 +22,15 @@ _REPLICAS, _POINTS = 16, 2**13
 
 def reference(job: Job[Any], answer: Valuation) -> Valuation:
     """The job at a far tighter tolerance, by another engine where there is one."""
+    # Most references need a tenth of the work limit; one that is no finer for it gets the rest.
+    with suppress(Refusal):
+        quick = _finer(replace(job, limit=replace(job.limit, work=job.limit.work / 10)), answer)
+        if (quick.error_estimate or 0.0) <= max(answer.error_estimate or 0.0, job.tolerance / 2):
+            return quick
+    return _finer(job, answer)
+
+
+def _finer(job: Job[Any], answer: Valuation) -> Valuation:
     tight = replace(job, method=Method(tolerance=job.tolerance / FINER))
     if job.model.name != "lognormal" or needs_one_asset(job):
         return price(tight)

@@ -31,16 +31,20 @@ class Trial:
     first_order: float
     gamma: float
     agrees_with_sampling: bool | None
+    greeks_warned: bool
 
     @property
     def covered(self) -> bool:
         return self.error <= self.estimate
 
     @property
+    def greeks_hold(self) -> bool:
+        return self.first_order <= 0.005 and self.gamma <= 0.02
+
+    @property
     def is_flawless(self) -> bool:
-        greeks_hold = self.first_order <= 0.005 and self.gamma <= 0.02
         prices_hold = self.converged and self.covered and self.agrees_with_sampling is not False
-        return prices_hold and greeks_hold
+        return prices_hold and self.greeks_hold
 
 
 def job_for(seed: int) -> Job[Any]:
@@ -68,6 +72,7 @@ def run_trial(seed: int) -> Trial:
         max(error for name, error in errors.items() if name != "gamma"),
         errors["gamma"],
         agrees,
+        any(warning.code.startswith("greeks_") for warning in answer.warnings),
     )
 
 

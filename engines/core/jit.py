@@ -24,7 +24,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Everything in `fastmath` except the assumption that no NaN or infinity occurs.
 _FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
 _OPTIONS = {"fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
-_HELPER = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True}
+_HELPER = {**_OPTIONS, "forceinline": True}
 _COMPILED = re.compile(rb"^@(kernel|inlined|borrowing|intrinsic)", re.MULTILINE)
 
 
@@ -76,7 +76,7 @@ def kernel(function: F) -> F:
 
 
 def inlined(function: F) -> F:
-    """Mark a small helper that is compiled into the kernels that call it, and only there."""
+    """Mark a small helper that is compiled into the kernels that call it."""
     return numba.njit(**_HELPER)(function)
 
 
@@ -84,5 +84,6 @@ def borrowing(function: F) -> F:
     """Like `inlined`, for a helper that neither allocates nor returns an array.
 
     It is compiled without reference counting, which numba cannot always prune from a hot loop.
+    Only compiled code may call it.
     """
-    return numba.njit(_nrt=False, **_HELPER)(function)
+    return numba.njit(_nrt=False, no_cpython_wrapper=True, **_HELPER)(function)

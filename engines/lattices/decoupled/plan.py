@@ -28,6 +28,7 @@ _HALVINGS = {1: 6, 2: 5, 3: 3, 4: 1, 5: 1}  # of an American's spacing
 _BERMUDAN_HALVINGS = {1: 1, 2: 1, 3: 1, 4: 0, 5: 0}
 _MOST_HALVINGS = 12
 _TAIL_SHARE = 0.5  # of the accuracy: the probability that may end outside the ball
+_SMALLEST_TAIL = {1: 1e-14, 2: 1e-10, 3: 1e-7, 4: 1e-5, 5: 5e-5}  # below what steps can reach
 _EARLY_DEVIATIONS = 1.5
 _ROW_WORK = 25  # node updates that it takes to start on a row
 
@@ -53,7 +54,7 @@ class Shape:
 def shape_for(option: Option, loadings: Floats, accuracy: float, off_centre: bool) -> Shape:
     """`accuracy` is the tolerance over the contract's scale. Rounding lets plans be reused."""
     dimensions = loadings.shape[1]
-    cut_off = min(max(accuracy * _TAIL_SHARE, 1e-14), 1e-3)
+    cut_off = min(max(accuracy * _TAIL_SHARE, _SMALLEST_TAIL[dimensions]), 1e-3)
     deviations = math.ceil(4 * math.sqrt(chdtri(dimensions, cut_off))) / 4
     strongest = math.sqrt((loadings**2).sum(axis=1).max())
     drift = max(math.ceil(4 * strongest - 1.5), 0) / 4
