@@ -3,14 +3,14 @@
 import multiprocessing
 import sys
 from collections import defaultdict
+from concurrent.futures import ProcessPoolExecutor, as_completed
 
 from rich.progress import track
 
 from benchmarks.report import write_section
 from benchmarks.timing import table
 from benchmarks.validation.reference import FINER
-from benchmarks.validation.trial import FLOOR, Trial, run_trial
-from engines.core.errors import Refusal
+from benchmarks.validation.trial import FLOOR, Trial, attempt
 from engines.pricing import warm_up
 
 _FULL_COUNT = 1020
@@ -63,19 +63,14 @@ call of the same scale, life and volatility. Of the {len(missed)} contracts that
 carry a warning about their Greeks. Draws refused, and so left out of the table: {refused}."""
 
 
-def _attempt(seed: int) -> Trial | str:
-    try:
-        return run_trial(seed)
-    except Refusal as refusal:
-        return f"seed {seed} was refused: {refusal}"
-
-
 def main(count: int) -> int:
     warm_up()
     seeds = range(_FIRST_SEED, _FIRST_SEED + count)
-    with multiprocessing.get_context("spawn").Pool() as pool:
+    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
         trials = []
-        for outcome in track(pool.imap_unordered(_attempt, seeds), "Validating", total=count):
+        futures = [pool.submit(attempt, seed) for seed in seeds]
+        for future in track(as_completed(futures), "Validating", total=count):
+            outcome = future.result()
             if isinstance(outcome, Trial):
                 trials.append(outcome)
             if isinstance(outcome, str) or not outcome.is_flawless:

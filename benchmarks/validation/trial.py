@@ -9,6 +9,7 @@ import numpy as np
 from benchmarks.validation import convertibles, lognormal, models, one_asset
 from benchmarks.validation.reference import can_simulate, reference, simulated
 from engines.core.arrays import Floats
+from engines.core.errors import Refusal
 from engines.core.job import Job
 from engines.core.valuation import Greeks
 from engines.pricing import price
@@ -74,6 +75,14 @@ def run_trial(seed: int) -> Trial:
         agrees,
         any(warning.code.startswith("greeks_") for warning in answer.warnings),
     )
+
+
+def attempt(seed: int) -> Trial | str:
+    """The trial, or why its contract was refused."""
+    try:
+        return run_trial(seed)
+    except Refusal as refusal:
+        return f"seed {seed} was refused: {refusal}"
 
 
 def greek_errors(job: Job[Any], found: Greeks, truth: Greeks) -> dict[str, float]:

@@ -84,6 +84,5 @@ def borrowing(function: F) -> F:
     """Like `inlined`, for a helper that neither allocates nor returns an array.
 
     It is compiled without reference counting, which numba cannot always prune from a hot loop.
-    Only compiled code may call it.
     """
-    return numba.njit(_nrt=False, no_cpython_wrapper=True, **_HELPER)(function)
+    return numba.njit(_nrt=False, **_HELPER)(function)
