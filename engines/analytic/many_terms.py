@@ -80,7 +80,7 @@ def _split(forwards: Floats, loadings: Floats) -> _Factors:
 
 
 def _gauss(factors: _Factors, tolerance: float) -> TermValue:
-    prices = [math.inf, math.inf]
+    prices, curvature = [math.inf, math.inf], np.zeros((1, 1))
     for level in (1, 2, 3, 5, 8, 12, 18, 27, 40, 60, 90):
         orders = [1 + level + int(level * min(2 * s, 4)) for s in factors.strengths]
         if math.prod(orders) > _MOST_GAUSS_POINTS and len(prices) >= 5:
@@ -90,11 +90,13 @@ def _gauss(factors: _Factors, tolerance: float) -> TermValue:
         weights = reduce(np.multiply.outer, (weights for _, weights in rules)).ravel()
         weighty = weights > 1e-40
         points = np.stack(grid, axis=-1).reshape(len(weights), -1)[weighty]
+        coarser = curvature
         slope, curvature = factors.integrate(points, weights[weighty])
         prices.append(float(slope.sum()))
         error = 2 * max(abs(prices[-1] - prices[-2]), abs(prices[-1] - prices[-3]) / 2)
-        # The margin is for the gammas, which settle later than the price.
-        if error <= tolerance / 10:
+        # The gammas settle later than the price, most of all when the price is tiny.
+        unsettled = abs(curvature - coarser).max() > 1e-3 * abs(curvature).max() + tolerance
+        if error <= tolerance / 10 and not unsettled:
             break
     error += 1e-12 * abs(factors.forwards).sum()
     return TermValue(slope, curvature, error, {"name": "quadrature", "points": len(points)})

@@ -25,6 +25,7 @@ from engines.lattices.decoupled.sensitivities import (
 
 _NOTES_SHARE = 0.25  # of the memory limit, for one level's exercise decisions
 _UNSETTLED = 0.03
+_SMOOTH_STEPS = 128  # with fewer, a large early-exercise premium has a jagged rho
 _DOUBTFUL = 0.1
 _SETTLING_WORK = (3e7, 4e8)  # for up to two dimensions, and for more
 
@@ -106,6 +107,8 @@ def _refine(job: OptionJob, lattice: Lattice) -> tuple[Refined, Sequence[Run]]:
             runs.append(run)
         return run.price
 
+    # Three levels can agree by luck, the more so with several kinks or a tight tolerance.
+    is_tight = job.tolerance < 5e-6 * job.contract.scale(job.market)
     refined = refine(
         price_at,
         lambda steps: lattice.level(steps).cost,
@@ -113,6 +116,7 @@ def _refine(job: OptionJob, lattice: Lattice) -> tuple[Refined, Sequence[Run]]:
         _orders(lattice),
         job.tolerance,
         job.limit,
+        wary=lattice.shape.dimensions <= 2 and (lattice.terms.rivals > 1 or is_tight),
     )
     return refined, list(runs)
 
@@ -134,7 +138,8 @@ def _settled(
         if dimensions == 1:  # on a line, levels often agree by luck
             change = max(change, 0.02 * scale / fine.level.steps)
         is_near = intrinsic > 0 and change > _UNSETTLED * time_value
-        if not is_near and _gamma_doubt(job, lattice, (coarse, fine)) <= _UNSETTLED:
+        is_coarse = dimensions == 2 and steps <= _SMOOTH_STEPS and change > 10 * job.tolerance
+        if not (is_near or is_coarse) and _gamma_doubt(job, lattice, (coarse, fine)) <= _UNSETTLED:
             break
         level = lattice.level(steps)
         if not Cost(level.cost.work, level.cost.memory + level.notes).fits(

@@ -45,8 +45,12 @@ def refine(
     orders: tuple[float, ...],
     tolerance: float,
     limit: Cost,
+    wary: bool = False,
 ) -> Refined:
-    """`orders` are the powers of 1 / steps in the error that extrapolation removes."""
+    """`orders` are the powers of 1 / steps in the error that extrapolation removes.
+
+    `wary` asks for one more level than the fewest before the estimate is believed.
+    """
     steps: list[int] = []
     prices: list[float] = []
     limits: list[float] = []
@@ -65,7 +69,7 @@ def refine(
         if len(steps) >= _FEWEST_LEVELS:
             correction = abs(limits[-1] - extrapolate(steps, prices, orders[:-1]))
             error = _estimate(shape, steps, limits, correction)
-            if error <= tolerance:
+            if error <= tolerance and len(steps) >= _FEWEST_LEVELS + wary:
                 break
     if len(steps) < _FEWEST_LEVELS:
         message = "the coarsest lattices for this contract already pass the work or memory limit"

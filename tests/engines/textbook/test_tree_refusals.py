@@ -106,9 +106,9 @@ def test_a_moved_dividend_is_paid_once_and_keeps_the_forward():
 def test_long_steps_and_a_barrier_within_one_node_are_pointed_out():
     assert codes(value(make(CALL, [(100, 2.0)], expiry=5.0), "jarrow_rudd")) == ["coarse_tree"]
     near = make(CALL, [(100, 0.2)], barrier=Barrier(99.5, True, True))
-    assert codes(value(near, "crr")) == ["barrier_near_spot"]
+    assert codes(value(near, "crr")) == ["barrier_near_spot", "rough_greeks"]
     touch = make(Digital((99.5,), (-1,)), [(100, 0.2)], exercise="american")
-    assert codes(value(touch, "crr")) == ["barrier_near_spot"]
+    assert codes(value(touch, "crr")) == ["barrier_near_spot", "rough_greeks"]
 
 
 @pytest.mark.parametrize("name", ["crr", "multinomial", "monte_carlo"])
