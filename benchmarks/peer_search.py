@@ -8,7 +8,7 @@ from itertools import product
 from benchmarks.peer import Peer
 from benchmarks.timing import timed
 
-LONGEST_RUN = 30.0  # seconds
+LONGEST_RUN = 24.0  # seconds
 
 
 @dataclass(frozen=True)
