@@ -145,6 +145,13 @@ def test_workers_do_not_outlive_a_service_that_is_killed(threads):
         wait_for(lambda: all(is_gone(process.pid) for process in family))
 
 
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
 def test_a_first_start_says_it_is_compiling_and_can_be_stopped_meanwhile(tmp_path):
     empty_cache = {"NUMBA_CACHE_DIR": str(tmp_path)}
     with running_server(until="/health", env=empty_cache, deadline_seconds=0.1) as server:
@@ -155,10 +162,12 @@ def test_a_first_start_says_it_is_compiling_and_can_be_stopped_meanwhile(tmp_pat
         results = server.client.post("/v1/batch", json=book).json()["results"]
         assert {result["error"]["code"] for result in results} == {"not_ready"}
         wait_for(lambda: any("compiling" in line["message"] for line in server.logs()), 120)
-        [nursery] = psutil.Process(server.process.pid).children(recursive=True)
+        service = psutil.Process(server.process.pid)
+        wait_for(lambda: len(service.children(recursive=True)) == 2)
+        compilers = service.children(recursive=True)
         server.process.terminate()
         assert server.process.wait(30) == 0
-        assert not nursery.is_running()
+        wait_for(lambda: all(map(has_ended, compilers)), 5)
 
 
 def test_a_second_start_compiles_nothing(server, hurried):
