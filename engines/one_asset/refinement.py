@@ -18,6 +18,7 @@ _SOLVES_PER_LEVEL = 6
 _ROUNDING = 1e-10
 # The meshes stay put under a bump, so it can be small enough for a one-sided difference.
 _BUMP = 1e-7
+_CANCELLATION = 0.01
 
 
 def price_on_grid(job: OptionJob) -> Valuation:
@@ -103,10 +104,25 @@ def _greeks(levels: _Levels, level: int) -> Greeks:
     vega, rho, dividend_rho = slopes.values()
     return replace(
         known,
+        theta=_theta(levels, level, known.theta or 0.0),
         vega=None if vega is None else np.array([vega]),
         rho=rho,
         dividend_rho=None if dividend_rho is None else np.array([dividend_rho]),
     )
+
+
+def _theta(levels: _Levels, level: int, by_equation: float) -> float:
+    """The pricing equation's theta, unless its terms cancel and so magnify the error in gamma."""
+    job, asset, reading = levels.job, levels.job.market.assets[0], levels.extrapolated(level)
+    convexity = abs((asset.vol * asset.spot) ** 2 / 2 * reading.gamma)
+    if "theta" not in job.greeks or abs(by_equation) >= _CANCELLATION * convexity:
+        return by_equation
+    years = 1e-5 * job.contract.expiry
+    earlier = job.rolled(-years)
+    difference = reading.price - _Levels(earlier, plan_stages(earlier)).extrapolated(level).price
+    # A mesh that gained a node meanwhile spoils the difference, and shows by a gross disagreement.
+    agrees = abs(difference / years - by_equation) < 1e-3 * convexity
+    return difference / years if agrees else by_equation
 
 
 def _close(coarse: float, fine: float, share: float, size: float) -> bool:
