@@ -103,7 +103,8 @@ def _plot(panels: dict[str, tuple[Race, float]]) -> None:
             points = [a.seconds for a in attempts], [max(a.error, 1e-6) for a in attempts]
             axis.loglog(*points, "o", color=colours[name], label=name)
         axis.axhline(target, color="grey", linestyle=":")
-        axis.set(title=title, xlabel="seconds")
+        axis.set_title(title, fontsize=10)
+        axis.set_xlabel("seconds")
     axes[0].set_ylabel("error")
     axes[0].legend()
     figure.savefig(PLOT, dpi=110)
