@@ -20,6 +20,7 @@ def price_auto(job: OptionJob) -> Valuation:
     if isinstance(option.payoff, Digital):
         return price_bermudan_digital(job)
     terms = terms_of(option.payoff, job.market.spots)
-    if waiting_never_loses(job, terms):
+    motion = terms.motion(job.market)
+    if waiting_never_loses(job, terms, motion):
         return price_european(job)
-    return price_early_exercise(job, terms)
+    return price_early_exercise(job, terms, motion)

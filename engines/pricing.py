@@ -40,12 +40,12 @@ def methods_for(job: Job[Any]) -> list[str]:
     return list(dict.fromkeys(row.name for row in TABLE if row.mismatch(job) is None))
 
 
+@np.errstate(all="ignore")
 def price(job: Job[Any]) -> Valuation:
     """Value the job; raises `Refusal`. Every number in the result is finite."""
     row = choose(job)
     try:
-        with np.errstate(all="ignore"):
-            valuation = row.price(job)
+        valuation = row.price(job)
     except OverflowError:
         raise _out_of_range() from None
     numbers = valuation.price, valuation.error_estimate, *valuation.details.values()
@@ -97,11 +97,13 @@ def _total(numbers: Iterable[Any]) -> float:
     """The sum of nested numbers, which is finite only if they all are."""
     total = 0.0
     for number in numbers:
-        if isinstance(number, float):
-            total += float(number)
-        elif isinstance(number, np.ndarray):
+        if number is None:
+            continue
+        if isinstance(number, np.ndarray):
             total += sum(number.ravel().tolist())
-        elif number is not None and isinstance(number, dict | list):
+        elif isinstance(number, float):
+            total += number
+        elif isinstance(number, dict | list):
             total += _total(number.values() if isinstance(number, dict) else number)
     return total
 

@@ -10,7 +10,8 @@ from rich.progress import track
 from benchmarks.report import write_section
 from benchmarks.timing import table
 from benchmarks.validation.reference import FINER
-from benchmarks.validation.trial import FLOOR, Trial, attempt
+from benchmarks.validation.trial import Trial, attempt
+from engines.core.settling import FLOOR
 from engines.pricing import warm_up
 
 _FULL_COUNT = 1020

@@ -1,6 +1,5 @@
 """One seeded contract, priced at the default tolerance and compared with its reference."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,15 +7,13 @@ import numpy as np
 
 from benchmarks.validation import convertibles, lognormal, models, one_asset
 from benchmarks.validation.reference import can_simulate, reference, simulated
-from engines.core.arrays import Floats
 from engines.core.errors import Refusal
 from engines.core.job import Job
-from engines.core.valuation import Greeks
+from engines.core.settling import greek_gaps
 from engines.pricing import price
 
 # Of every twenty seeds, so many go to each family.
 _FAMILIES = [lognormal] * 13 + [one_asset] * 3 + [convertibles] * 3 + [models]
-FLOOR = 0.1  # of a Greek's size at the money
 
 
 @dataclass(frozen=True)
@@ -62,7 +59,7 @@ def run_trial(seed: int) -> Trial:
     if can_simulate(job):
         sampled, spread = simulated(job)
         agrees = abs(answer.price - sampled) <= spread + job.tolerance
-    errors = greek_errors(job, answer.greeks, truth.greeks)
+    errors = greek_gaps(job, answer.greeks, truth.greeks)
     return Trial(
         seed,
         _kind(job),
@@ -83,35 +80,6 @@ def attempt(seed: int) -> Trial | str:
         return run_trial(seed)
     except Refusal as refusal:
         return f"seed {seed} was refused: {refusal}"
-
-
-def greek_errors(job: Job[Any], found: Greeks, truth: Greeks) -> dict[str, float]:
-    """Each Greek's largest error, over its largest entry or its floor if that is larger."""
-    errors = {}
-    for name, size in _sizes_at_the_money(job).items():
-        if getattr(truth, name) is not None:
-            exact = np.asarray(getattr(truth, name)) / size
-            difference = abs(np.asarray(getattr(found, name)) / size - exact).max()
-            errors[name] = float(difference / max(abs(exact).max(), FLOOR))
-    return errors
-
-
-def _sizes_at_the_money(job: Job[Any]) -> dict[str, float | Floats]:
-    """The Greeks of a plain call of the same scale, life and largest volatility, roughly."""
-    scale, life, spots = job.contract.scale(job.market), job.contract.expiry, job.market.spots
-    deviation = (float(job.market.vols.max()) or 0.2) * math.sqrt(life)
-    if job.product == "digital":
-        scale /= min(deviation, 1.0)  # a digital is a call spread this many times its payout
-    return {
-        "delta": 0.5 * scale / spots,
-        "gamma": 0.4 * scale / (np.outer(spots, spots) * deviation),
-        "vega": 0.4 * scale * math.sqrt(life),
-        "theta": 0.2 * scale * deviation / life,
-        "rho": 0.5 * scale * life,
-        "dividend_rho": 0.5 * scale * life,
-        "credit": 0.5 * scale * life,
-        "correlation": 0.4 * scale * deviation,
-    }
 
 
 def _kind(job: Job[Any]) -> str:

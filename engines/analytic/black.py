@@ -6,10 +6,14 @@ import numpy as np
 
 from engines.analytic.result import TermValue
 from engines.core.arrays import Floats
+from engines.core.jit import inlined
 
 
 def normal_cdf(x: float) -> float:
     return 0.5 * math.erfc(-x / math.sqrt(2))
+
+
+compiled_cdf = inlined(normal_cdf)
 
 
 def normal_pdf(x: float) -> float:

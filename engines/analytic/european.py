@@ -7,40 +7,49 @@ from engines.analytic.digital import digital
 from engines.analytic.log_basket import log_basket
 from engines.analytic.many_terms import many_terms
 from engines.analytic.rainbow import rainbow
-from engines.analytic.result import TermValue
+from engines.analytic.result import ROUNDING, TermValue
+from engines.analytic.spread import quick_spread
 from engines.analytic.three_terms import three_terms
 from engines.core.arrays import Floats
 from engines.core.exposure import greeks_from
 from engines.core.job import OptionJob
-from engines.core.payoffs import Digital, LogSum, Rainbow
-from engines.core.terms import ratio_loadings, terms_of
+from engines.core.payoffs import Digital, Geometric, LogSum, Rainbow, WeightedSum
+from engines.core.terms import AtExpiry, ratio_loadings, terms_of
 from engines.core.valuation import Greeks, Valuation
-
-_ROUNDING = 1e-13  # of the amounts that are added up
 
 
 def price_european(job: OptionJob) -> Valuation:
     """The option's value if it is held to expiry, whatever its exercise style."""
     payoff, expiry, market = job.contract.payoff, float(job.contract.expiry), job.market
-    tolerance = job.tolerance
-    method: dict[str, str | int] = {"name": "closed_form"}
+    if isinstance(payoff, WeightedSum) and (quick := quick_spread(job, payoff)):
+        return quick
     if isinstance(payoff, Digital):
         today, error = digital(payoff, market, expiry, bool(job.greeks))
     elif isinstance(payoff, LogSum):
         today, error = log_basket(payoff, market, expiry), 0.0
     else:
-        terms = terms_of(payoff, market.spots)
-        motion = terms.motion(market)
-        forwards = terms.forwards(motion, market.rate, expiry)
-        covariance = motion.covariance * expiry
-        if isinstance(payoff, Rainbow):
-            value = rainbow(terms, forwards, covariance, bool(job.greeks))
-        else:
-            value = _weighted_sum(job, forwards, covariance, tolerance)
-        today, error, method = terms.exposure(*value[:2]), value.error, value.method
-    error += _ROUNDING * (abs(today.value) + sum(map(abs, today.slope.tolist())))
+        return _by_terms(job, payoff, expiry)
+    error += ROUNDING * (abs(today.value) + sum(map(abs, today.slope.tolist())))
     greeks = greeks_from(market, today, today.times(expiry), expiry > 0) if job.greeks else Greeks()
-    return Valuation(max(today.value, 0.0), method, float(error), bool(error <= tolerance), greeks)
+    converged = bool(error <= job.tolerance)
+    return Valuation(
+        max(today.value, 0.0), {"name": "closed_form"}, float(error), converged, greeks
+    )
+
+
+def _by_terms(
+    job: OptionJob, payoff: WeightedSum | Geometric | Rainbow, expiry: float
+) -> Valuation:
+    terms, tolerance = terms_of(payoff, job.market.spots), job.tolerance
+    held = AtExpiry(terms, job.market, expiry)
+    if isinstance(payoff, Rainbow):
+        value = rainbow(terms, held.forwards, held.covariance, bool(job.greeks))
+    else:
+        value = _weighted_sum(job, held.forwards, held.covariance, tolerance)
+    parts = value.slope.tolist()
+    error = float(value.error + ROUNDING * sum(map(abs, parts)))
+    greeks = held.greeks(value.slope, value.curvature) if job.greeks else Greeks()
+    return Valuation(max(sum(parts, 0.0), 0.0), value.method, error, error <= tolerance, greeks)
 
 
 def _weighted_sum(

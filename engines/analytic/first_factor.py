@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from engines.analytic.black import compiled_cdf
 from engines.core.arrays import Floats
-from engines.core.jit import inlined, kernel
+from engines.core.jit import kernel
 
 _REACH = 8.0
 
@@ -43,7 +44,7 @@ def along_first_factor(
             change = -weight if inside else weight
             gradient = 0.0
             for j in range(count):
-                slope[j] += change * row[j] * _cdf(direction * (loads[j] - z))
+                slope[j] += change * row[j] * compiled_cdf(direction * (loads[j] - z))
                 gradient += terms[j] * loads[j]
             for i in range(count if gradient else 0):
                 share = weight * terms[i] / (math.sqrt(2 * math.pi) * abs(gradient))
@@ -57,7 +58,7 @@ def along_first_factor(
             if inside != (_moneyness(row, loads, z, terms)[0] > 0):
                 inside = not inside  # the sum only touched zero: take the crossing back
                 for j in range(count):
-                    slope[j] -= change * row[j] * _cdf(loads[j] - z)
+                    slope[j] -= change * row[j] * compiled_cdf(loads[j] - z)
     return slope, curvature
 
 
@@ -102,8 +103,3 @@ def _moneyness(row: Floats, loads: Floats, z: float, terms: Floats) -> tuple[flo
             losses -= term
             losses_slope -= term * loads[j]
     return math.log(gains) - math.log(losses), gains_slope / gains - losses_slope / losses
-
-
-@inlined
-def _cdf(x: float) -> float:
-    return 0.5 * math.erfc(-x / math.sqrt(2.0))

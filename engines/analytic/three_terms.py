@@ -11,6 +11,7 @@ from functools import cache
 
 import numpy as np
 
+from engines.analytic.black import compiled_cdf
 from engines.analytic.result import TermValue
 from engines.core.arrays import Floats
 from engines.core.jit import inlined, kernel
@@ -25,11 +26,19 @@ _TRAPEZOID = np.array([[0.0, 0.5, 1.0], [0.5, 0.5, 0.0]])
 
 def three_terms(forwards: Floats, covariance: Floats, tolerance: float) -> TermValue:
     """`covariance` is that of the terms' logs at expiry. The terms must differ in sign."""
-    slope, curvature, error = _integrate(forwards, covariance, _TRAPEZOID, tolerance / 100)
+    slope, curvature, error = by_trapezoids(forwards, covariance, float(tolerance))
     for orders in _ORDERS:
         if error > tolerance / 10:
             slope, curvature, error = _integrate(forwards, covariance, _gauss_pair(*orders), 0.0)
     return TermValue(slope, curvature, error, {"name": "quadrature"})
+
+
+@kernel
+def by_trapezoids(
+    forwards: Floats, covariance: Floats, tolerance: float
+) -> tuple[Floats, Floats, float]:
+    """Cash deltas, cash gammas and the error, which is infinite if the integrand is too steep."""
+    return _integrate(forwards, covariance, _TRAPEZOID.copy(), tolerance / 100)
 
 
 @cache
@@ -94,7 +103,10 @@ def _integrate(
             density = width / math.sqrt(2 * math.pi)
             lone_here = density * forwards[lone] * math.exp(-((z - lone_load) ** 2) / 2)
             pair_here = density * forwards[unit] * math.exp(log_pair - z * z / 2)
-            received, paid = lone_here * _cdf(side * d1), pair_here * _cdf(side * (d1 - residual))
+            received, paid = (
+                lone_here * compiled_cdf(side * d1),
+                pair_here * compiled_cdf(side * (d1 - residual)),
+            )
             for column in range(2):
                 sums[column, lone] += rule[point, 1 + column] * received
                 sums[column, mover] += rule[point, 1 + column] * paid * share
@@ -108,7 +120,7 @@ def _integrate(
         start += width
     error = 0.0
     for term in range(3):
-        error += abs(slope[term] - check[term]) + abs(forwards[term]) * 2 * _cdf(-reach)
+        error += abs(slope[term] - check[term]) + abs(forwards[term]) * 2 * compiled_cdf(-reach)
     return slope, curvature, error
 
 
@@ -133,8 +145,3 @@ def _log_one_plus(exponent: float) -> tuple[float, float]:
     small = math.exp(-abs(exponent))
     share = 1 / (1 + small) if exponent > 0 else small / (1 + small)
     return max(exponent, 0.0) + math.log1p(small), share
-
-
-@inlined
-def _cdf(x: float) -> float:
-    return 0.5 * math.erfc(-x / math.sqrt(2.0))

@@ -2,7 +2,7 @@
 
 numba's own cache needs a writable folder beside the source, and misses edits to a function in
 another file. Here the cache lives in the user's cache folder and is stamped with every kernel
-file of the same package. So a kernel may call only kernels of its own package.
+file of the same package and of `core`. So a kernel may call only kernels of those two.
 """
 
 import atexit
@@ -14,9 +14,10 @@ import tempfile
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core.caching import UserWideCacheLocator
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -25,7 +26,10 @@ F = TypeVar("F", bound=Callable[..., Any])
 _FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
 _OPTIONS = {"fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
 _HELPER = {**_OPTIONS, "forceinline": True}
-_COMPILED = re.compile(rb"^@(kernel|inlined|borrowing|intrinsic)", re.MULTILINE)
+_COMPILED = re.compile(rb"^@(kernel|inlined|borrowing|intrinsic)|= inlined\(", re.MULTILINE)
+
+# Wraps a constant in a kernel. For plain integers, numba compiles a helper once per value.
+constant: Callable[[int], int] = cast(Any, np.int64)
 
 
 @cache
@@ -51,7 +55,8 @@ def _is_writable(folder: Path) -> bool:
 
 @cache
 def _package_stamp(package: Path) -> str:
-    sources = (file.read_bytes() for file in sorted(package.glob("*.py")))
+    files = {*package.glob("*.py"), *Path(__file__).parent.glob("*.py")}
+    sources = (file.read_bytes() for file in sorted(files))
     kernels = (source for source in sources if _COMPILED.search(source))
     return hashlib.sha256(b"".join(kernels)).hexdigest()
 

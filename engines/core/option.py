@@ -36,6 +36,10 @@ class Option:
     exercise_times: tuple[float, ...] = ()
     barrier: Barrier | None = None
 
+    @property
+    def can_exercise_today(self) -> bool:
+        return self.exercise == "american" or self.exercise_times[:1] == (0,)
+
     def scale(self, market: Market) -> float:
         return self.payoff.scale(market.spots)
 

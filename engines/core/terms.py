@@ -13,10 +13,11 @@ import numpy as np
 
 from engines.core.arrays import Floats
 from engines.core.curve import Curve
-from engines.core.exposure import Exposure
+from engines.core.exposure import Exposure, Weighed, weigh
 from engines.core.jit import kernel
 from engines.core.market import Market
 from engines.core.payoffs import Geometric, LogSum, Rainbow, WeightedSum
+from engines.core.valuation import Greeks
 
 # x is (exp(p x) - 1) / p to within p x^2 / 2, which makes a log basket a geometric one.
 _LOG_AS_POWER = 1e-7
@@ -49,13 +50,39 @@ class Terms(NamedTuple):
     def motion(self, market: Market) -> Motion:
         return Motion(*_motion(self.powers, *market.for_kernels()))
 
-    def forwards(self, motion: Motion, rate: Curve, time: float | Floats) -> Floats:
-        """Today's value of each term received at `time`; a column of times gives a row each."""
-        return self.amounts * np.exp(rate.integral(time) * motion.per_rate + time * motion.constant)
+    def forwards(self, motion: Motion, rate: Curve, times: Floats) -> Floats:
+        """Today's value of each term received at each time, along a new last axis."""
+        flat = times.ravel()
+        found = _forwards(self.amounts, motion.per_rate, motion.constant, flat, rate.integral(flat))
+        return found.reshape(*times.shape, -1)
+
+    def proceeds(self, amounts: Floats) -> float:
+        """What exercise gives if the terms are worth these amounts; it may be negative."""
+        values = amounts.tolist()
+        choose = max if self.pick > 0 else min
+        return float(choose(values[: self.rivals]) + sum(values[self.rivals :]))
 
     def exposure(self, slope: Floats, curvature: Floats) -> Exposure:
         """The exposure to the assets, given the cash deltas and cash gammas to the terms."""
         return Exposure(*_to_assets(self.powers, slope, curvature))
+
+
+class AtExpiry:
+    """The terms' forwards and the covariance of their logs, for an option that is held till then.
+
+    A formula takes microseconds, so each way in and out of it is a single compiled call.
+    """
+
+    def __init__(self, terms: Terms, market: Market, expiry: float) -> None:
+        self._inputs = terms.powers, *market.for_kernels(), expiry
+        self._rate = market.rate
+        integral = float(market.rate.integral(expiry))
+        self.forwards, self.covariance = terms_at_expiry(*self._inputs, terms.amounts, integral)
+
+    def greeks(self, slope: Floats, curvature: Floats) -> Greeks:
+        """From the cash deltas and cash gammas to the terms."""
+        short_rate = float(self._rate.forward(0.0))
+        return Greeks(*european_greeks(*self._inputs, short_rate, slope, curvature))
 
 
 def terms_of(payoff: WeightedSum | Geometric | LogSum | Rainbow, spots: Floats) -> Terms:
@@ -75,7 +102,7 @@ def terms_of(payoff: WeightedSum | Geometric | LogSum | Rainbow, spots: Floats) 
                 power * powers,
                 1 / power,
             )
-    signed = [sign * amount for amount in (*amounts, -strike)]
+    signed = [*amounts, -strike] if sign > 0 else [*(-amount for amount in amounts), strike]
     if not all(signed):
         signed, powers = [amount for amount in signed if amount], powers[np.flatnonzero(signed)]
     return Terms(np.array(signed, dtype=float), powers, rivals, pick)
@@ -109,6 +136,51 @@ def _motion(powers: Floats, assets: Floats, correlation: Floats) -> tuple[Floats
 
 
 @kernel
+def _forwards(
+    amounts: Floats, per_rate: Floats, constant: Floats, times: Floats, integrals: Floats
+) -> Floats:
+    forwards = np.empty((len(times), len(amounts)))
+    for k in range(len(times)):
+        for term in range(len(amounts)):
+            growth = integrals[k] * per_rate[term] + times[k] * constant[term]
+            forwards[k, term] = amounts[term] * math.exp(growth)
+    return forwards
+
+
+@kernel
+def terms_at_expiry(
+    powers: Floats,
+    assets: Floats,
+    correlation: Floats,
+    expiry: float,
+    amounts: Floats,
+    integral: float,
+) -> tuple[Floats, Floats]:
+    """`AtExpiry` for kernels; `integral` is that of the short rate."""
+    covariance, per_rate, constant = _motion(powers, assets, correlation)
+    forwards = _forwards(amounts, per_rate, constant, np.full(1, expiry), np.full(1, integral))
+    for i in range(len(amounts)):
+        for j in range(len(amounts)):
+            covariance[i, j] *= expiry
+    return forwards[0], covariance
+
+
+@kernel
+def european_greeks(
+    powers: Floats,
+    assets: Floats,
+    correlation: Floats,
+    expiry: float,
+    short_rate: float,
+    slope: Floats,
+    curvature: Floats,
+) -> Weighed:
+    """`AtExpiry.greeks` for kernels."""
+    today = _to_assets(powers, slope, curvature)
+    return weigh(assets, correlation, short_rate, today, today, expiry, expiry > 0)
+
+
+@kernel
 def _to_assets(powers: Floats, slope: Floats, curvature: Floats) -> tuple[float, Floats, Floats]:
     terms, count = powers.shape
     value, first, second = 0.0, np.zeros(count), np.zeros((count, count))
@@ -126,19 +198,35 @@ def _to_assets(powers: Floats, slope: Floats, curvature: Floats) -> tuple[float,
     return value, first, second
 
 
+@kernel
 def ratio_loadings(covariance: Floats) -> Floats:
     """One row per term and one column per independent source of movement in their ratios.
 
     The columns are orthogonal, the strongest comes first, and each sums to zero.
     """
-    centred = covariance - covariance.mean(axis=0)
-    centred -= centred.mean(axis=1, keepdims=True)
+    count = len(covariance)
+    means, centred, grand, largest = np.zeros(count), np.empty((count, count)), 0.0, 0.0
+    for i in range(count):
+        largest = max(largest, covariance[i, i])
+        for j in range(count):
+            means[i] += covariance[i, j] / count
+        grand += means[i] / count
+    for i in range(count):
+        for j in range(count):
+            centred[i, j] = covariance[i, j] - means[i] - means[j] + grand
     variances, axes = np.linalg.eigh(centred)
-    moving = variances > 1e-13 * covariance.diagonal().max()
-    return np.ascontiguousarray((axes[:, moving] * np.sqrt(variances[moving]))[:, ::-1])
+    moving = 0
+    while moving < count and variances[-1 - moving] > 1e-13 * largest:
+        moving += 1
+    loadings = np.empty((count, moving))
+    for axis in range(moving):
+        for i in range(count):
+            loadings[i, axis] = axes[i, -1 - axis] * math.sqrt(variances[-1 - axis])
+    return loadings
 
 
 def balanced(amounts: Floats) -> Floats:
     """The amounts rescaled to lie at the money: the positive sum to 1, the negative to -1."""
-    gains = amounts > 0
-    return amounts / np.where(gains, amounts[gains].sum(), -amounts[~gains].sum())
+    values = amounts.tolist()
+    gains, losses = sum(v for v in values if v > 0), -sum(v for v in values if v <= 0)
+    return amounts / [gains if value > 0 else losses for value in values]

@@ -33,4 +33,4 @@ def _is_held_to_expiry(job: OptionJob) -> bool:
     # A geometric basket's growth depends on the correlation, which may go anywhere.
     extremes = (replace(job, market=market.with_correlation(0, 1, value)) for value in (-1, 1))
     terms = terms_of(option.payoff, market.spots)
-    return all(waiting_never_loses(extreme, terms) for extreme in extremes)
+    return all(waiting_never_loses(each, terms, terms.motion(each.market)) for each in extremes)

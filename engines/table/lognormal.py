@@ -54,6 +54,8 @@ def _samples() -> list[Job[Any]]:
 
     return [
         sample(WeightedSum(1, 0.1, (1.0, -1.0)), 2),
+        sample(WeightedSum(1, 0.0, (1.0, -1.0, -0.1)), 3),
+        sample(Digital((1.0,), (1,)), 1),
         sample(WeightedSum(1, 1.0, (1 / 6,) * 6), 6),
         sample(Rainbow(1, 1.0, on_max=True), 2, "american"),
         sample(Digital((1.0, 1.0), (1, 1)), 2, "bermudan"),

@@ -12,6 +12,7 @@ from engines.core.arrays import Floats, Ints
 from engines.core.jit import borrowing, kernel
 
 MARGIN = 2  # stored beyond each end of a row, because rounding a row up can outrun the radius
+LATER, EARLIER = 0, 1  # the two ends of a step
 
 
 class Ball(NamedTuple):
@@ -27,6 +28,7 @@ class Ball(NamedTuple):
     places: Ints
     middles: Ints
     strides: Ints  # per axis but the last, the step in `place`
+    halves: Ints  # scratch, per end of the step and row: the `half_width` kept; at first, all
 
 
 def volume(dimensions: int, radius: Floats) -> Floats:
@@ -37,12 +39,21 @@ def volume(dimensions: int, radius: Floats) -> Floats:
 def half_width(square: float, radius: float) -> int:
     """A row at this squared distance runs from -n up to n - 1, a whole number of lanes."""
     spare = radius * radius - square
-    return (int(math.sqrt(spare)) + 2) & ~1 if spare >= 0 else 0
+    return (int(np.int32(math.sqrt(abs(spare)))) + 2) & ~1 if spare >= 0 else 0
 
 
 @borrowing
 def stored_half(square: float, radius: float) -> int:
     return half_width(square, radius) + MARGIN
+
+
+@borrowing
+def keep_within(ball: Ball, radii: Floats) -> None:
+    """Set the rows' widths at both ends of a step. Loops start sooner if these are ready."""
+    for end in range(2):
+        radius, halves, squares = radii[end], ball.halves[end], ball.squares
+        for row in range(len(squares)):
+            halves[row] = half_width(squares[row], radius)
 
 
 @borrowing
@@ -87,4 +98,9 @@ def ball_of(dimensions: int, radius: float) -> Ball:
             if current[axis] <= reach:
                 break
             current[axis] = -reach
-    return Ball(radius, size, coordinates[:rows], squares[:rows], places[:rows], middles, strides)
+    halves = np.empty((2, rows), np.int64)
+    for row in range(rows):
+        halves[LATER, row] = halves[EARLIER, row] = stored_half(squares[row], radius)
+    return Ball(
+        radius, size, coordinates[:rows], squares[:rows], places[:rows], middles, strides, halves
+    )

@@ -7,43 +7,41 @@ outside the radius keep what they last held, which is a better boundary value th
 
 from engines.core.arrays import Floats
 from engines.core.jit import borrowing
-from engines.lattices.decoupled.ball import Ball, half_width, middle, neighbour
+from engines.lattices.decoupled.ball import EARLIER, LATER, Ball, middle, neighbour
 from engines.lattices.decoupled.lanes import LANES, load, splat, store
 
 
 @borrowing
-def diffuse_back(
-    ball: Ball, taps: Floats, later: float, earlier: float, values: Floats, spare: Floats
-) -> None:
-    """Expected values one step earlier, as the radius shrinks from `later` to `earlier`.
+def diffuse_back(ball: Ball, taps: Floats, axes: int, values: Floats, spare: Floats) -> None:
+    """Expected values one step earlier along the first axes, within the ball's kept widths.
 
     The two arrays trade roles at every axis, so an odd number of axes ends in `spare`.
     """
-    last = len(ball.strides)
-    for axis in range(last + 1):
-        # Only the last pass may shrink the ball: the others feed the passes after them.
-        _average_along(ball, axis, taps, earlier if axis == last else later, values, spare)
+    for axis in range(axes):
+        _average_along(ball, axis, taps, values, spare)
         values, spare = spare, values
 
 
 @borrowing
-def diffuse_forward(
-    ball: Ball, taps: Floats, later: float, earlier: float, mass: Floats, spare: Floats
-) -> None:
+def diffuse_forward(ball: Ball, taps: Floats, mass: Floats, spare: Floats) -> None:
     """The transpose of `diffuse_back`. Mass waits outside the radius, in either array."""
-    last = len(ball.strides)
-    for axis in range(last, -1, -1):
-        _spread_along(ball, axis, taps, earlier if axis == last else later, mass, spare)
+    for axis in range(len(ball.strides), -1, -1):
+        _spread_along(ball, axis, taps, mass, spare)
         mass, spare = spare, mass
 
 
 @borrowing
-def _average_along(
-    ball: Ball, axis: int, taps: Floats, radius: float, source: Floats, target: Floats
-) -> None:
+def _end_for(ball: Ball, axis: int) -> int:
+    """Only the last pass may shrink the ball: the others feed the passes after them."""
+    return EARLIER if axis == len(ball.strides) else LATER
+
+
+@borrowing
+def _average_along(ball: Ball, axis: int, taps: Floats, source: Floats, target: Floats) -> None:
+    end = _end_for(ball, axis)
     stay, move = splat(taps[0]), splat(taps[1])
     for row in range(len(ball.places)):
-        half = half_width(ball.squares[row], radius)
+        half = ball.halves[end, row]
         if half == 0:
             continue
         here = middle(ball, row)
@@ -63,11 +61,10 @@ def _average_along(
 
 
 @borrowing
-def _spread_along(
-    ball: Ball, axis: int, taps: Floats, radius: float, source: Floats, target: Floats
-) -> None:
+def _spread_along(ball: Ball, axis: int, taps: Floats, source: Floats, target: Floats) -> None:
+    end = _end_for(ball, axis)
     for row in range(len(ball.places)):
-        half = half_width(ball.squares[row], radius)
+        half = ball.halves[end, row]
         if half == 0:
             continue
         here = middle(ball, row)

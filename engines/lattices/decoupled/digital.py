@@ -17,11 +17,11 @@ from engines.core.job import Cost, OptionJob
 from engines.core.payoffs import Digital
 from engines.core.valuation import Greeks, Valuation
 from engines.lattices.decoupled.ball import Ball, ball_of, middle, stored_half
-from engines.lattices.decoupled.diffusion import diffuse_back
-from engines.lattices.decoupled.halving import link_grids
-from engines.lattices.decoupled.plan import Plan, Shape, level_of, shape_for
+from engines.lattices.decoupled.halving import halved
+from engines.lattices.decoupled.plan import Plan, Shape, level_of, shape_for, steps_at
 from engines.lattices.decoupled.refinement import extrapolate, refine
 from engines.lattices.decoupled.rotation import oblique
+from engines.lattices.decoupled.sweeps import step_back
 
 _BLUR = 0.6  # spacings
 _SETTLED = 5.5  # blurs beyond which a condition simply holds or fails
@@ -43,12 +43,12 @@ def price_bermudan_digital(job: OptionJob) -> Valuation:
     loadings = oblique(_principal_loadings(job), np.eye(len(market.assets)))
     shape = _shape(job, loadings)
 
-    def cost_at(steps: int) -> Cost:
-        cost = level_of(shape, steps).cost
+    def cost_at(rung: int) -> Cost:
+        cost = level_of(shape, steps_at(shape, rung)).cost
         return replace(cost, work=_WORK_FACTOR * cost.work)
 
     refined = refine(
-        lambda steps: _price(job, loadings, steps),
+        lambda rung: _price(job, loadings, steps_at(shape, rung)),
         cost_at,
         shape,
         _ORDERS,
@@ -60,7 +60,9 @@ def price_bermudan_digital(job: OptionJob) -> Valuation:
         return refined.valuation(on_offer, Greeks())
 
     steps, count = list(refined.steps), len(market.assets)
-    while len(steps) > 2 and 2 * (count + 2) ** 2 * cost_at(steps[-1]).work > job.limit.work / 2:
+    while (
+        len(steps) > 2 and 2 * (count + 2) ** 2 * cost_at(len(steps) - 1).work > job.limit.work / 2
+    ):
         steps.pop()
     steps = steps[-len(_ORDERS) - 1 :]
 
@@ -96,7 +98,7 @@ def _turned_like(loadings: Floats, model: Floats) -> Floats:
 
 def _shape(job: OptionJob, loadings: Floats) -> Shape:
     accuracy = job.tolerance / (job.contract.scale(job.market) or 1.0)
-    return replace(shape_for(job.contract, loadings[:1], accuracy, False), point_samples=True)
+    return shape_for(job.contract, loadings[:1], accuracy, False)._replace(point_samples=True)
 
 
 def _price(job: OptionJob, loadings: Floats, steps: int) -> float:
@@ -129,18 +131,10 @@ def _sweep(plan: Plan, conditions: _Conditions) -> float:
     _offer(ball, plan.spacings[0], conditions, 0, on_row, values)
     for grid in range(len(plan.radii)):
         if grid > 0:
-            coarse, on_coarse = ball, values
-            ball = ball_of(dimensions, plan.radii[grid])
-            values = np.empty(ball.size)
-            link_grids(coarse, on_coarse, ball, values, plan.entry_variances[grid], np.bool_(False))
+            ball, values = halved(ball, values, plan.radii[grid], plan.entry_variances[grid])
         spare = values.copy()
         for step in range(plan.first_steps[grid], plan.first_steps[grid + 1]):
-            taps = plan.taps[plan.tap_ends[step - 1] : plan.tap_ends[step]]
-            later, earlier = plan.step_radii[step, 0], plan.step_radii[step, 1]
-            if len(taps):
-                diffuse_back(ball, taps, later, earlier, values, spare)
-                if dimensions % 2:
-                    values, spare = spare, values
+            values, spare, _ = step_back(plan, step, ball, dimensions, values, spare)
             if plan.exercisable[step]:
                 _offer(ball, plan.spacings[grid], conditions, step, on_row, values)
     return values[ball.size // 2]

@@ -1,100 +1,87 @@
 """American and Bermudan options on sums, averages and rainbows."""
 
-from collections import deque
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from engines.core.arrays import Floats
-from engines.core.exposure import greeks_from
-from engines.core.job import Method, OptionJob
-from engines.core.terms import Terms
+from engines.core.job import OptionJob
+from engines.core.terms import Motion, Terms
 from engines.core.valuation import Greeks, Valuation
-from engines.lattices.decoupled.lattice import Lattice, Run, has_ridges, lattice_for
-from engines.lattices.decoupled.refinement import Refined, refine
-from engines.lattices.decoupled.ridge_greeks import ridge_greeks
-from engines.lattices.decoupled.sensitivities import (
-    exposures,
-)
-from engines.lattices.decoupled.settling import doubts, settled_runs
+from engines.lattices.decoupled.greeks import is_exercised, lattice_greeks
+from engines.lattices.decoupled.lattice import Lattice, lattice_for
+from engines.lattices.decoupled.refinement import SOFT_ORDERS, refine
+from engines.lattices.decoupled.rungs import Rungs
 from engines.settled import paid_today
 
-_NOTES_SHARE = 0.25  # of the memory limit, for one level's exercise decisions
+# The time value, in lives of today's loss from waiting, below which the boundary counts as near.
+_NEAR_FOR_PLAIN, _NEAR = 2.0, 0.5
+_TIGHT = 5e-6  # of the scale
 
 
-def price_early_exercise(job: OptionJob, terms: Terms) -> Valuation:
-    option, market = job.contract, job.market
-    lattice = lattice_for(job, terms)
-    refined, runs = _refine(job, lattice)
-    can_exercise_today = option.exercise == "american" or option.exercise_times[0] == 0
-    intrinsic = float(option.payoff(market.spots)) if can_exercise_today else 0.0
+def price_early_exercise(job: OptionJob, terms: Terms, motion: Motion) -> Valuation:
+    option = job.contract
+    priced, rungs, is_near = _lattices(job, lattice_for(job, terms, motion))
+    refined = refine(
+        lambda rung: priced.run(rung).price,
+        lambda rung: priced.level(rung).cost,
+        priced.lattice.shape,
+        rungs.lattice.orders,
+        job.tolerance,
+        job.limit,
+        wary=is_near or _may_agree_by_luck(job, priced.lattice),
+    )
+    intrinsic = float(option.payoff(job.market.spots)) if option.can_exercise_today else 0.0
     if not job.greeks:
         return refined.valuation(intrinsic, Greeks())
-    if can_exercise_today and _is_exercised(job, lattice, runs[-1]):
+    if is_exercised(job, priced.lattice, priced.run(len(refined.steps) - 1)):
         return refined.valuation(intrinsic, paid_today(job).greeks)
-    runs = settled_runs(job, lattice, runs, intrinsic)
-    if lattice.ridge is not None:
-        return refined.valuation(intrinsic, ridge_greeks(job, lattice, runs))
-
-    def solve(loadings: Floats) -> tuple[Lattice, Sequence[Run]]:
-        # Only a Greek is read from this lattice, so its price may be rougher.
-        rough = replace(job, method=Method(), limit=replace(job.limit, work=job.limit.work / 2))
-        rough = replace(rough, method=Method(tolerance=max(job.tolerance, rough.tolerance)))
-        other = lattice_for(rough, terms, loadings)
-        return other, _refine(rough, other)[1]
-
-    today, lifetime = exposures(lattice, runs, _orders(lattice), solve)
-    valuation = refined.valuation(intrinsic, greeks_from(market, today, lifetime, True))
-    return replace(valuation, warnings=doubts(job, lattice, runs))
+    greeks, doubts = lattice_greeks(job, rungs, refined.steps[-1])
+    return replace(refined.valuation(intrinsic, greeks), warnings=doubts)
 
 
-def waiting_never_loses(job: OptionJob, terms: Terms) -> bool:
+def waiting_never_loses(job: OptionJob, terms: Terms, motion: Motion) -> bool:
     """A convex payoff whose every term is worth most at expiry is never exercised early."""
     option = job.contract
     if terms.rivals > 1 and terms.pick < 0:
         return False
     pillars = (time for time in job.market.rate.times if time < option.expiry)
     times = option.exercise_times or (0.0, *pillars, option.expiry)
-    forwards = terms.forwards(terms.motion(job.market), job.market.rate, np.array(times)[:, None])
-    return bool((forwards <= forwards[-1]).all())
+    forwards = terms.forwards(motion, job.market.rate, np.array(times, dtype=float))
+    return all(max(worths) <= worths[-1] for worths in forwards.T.tolist())
 
 
-def _is_exercised(job: OptionJob, lattice: Lattice, run: Run) -> bool:
-    terms = lattice.terms
-    chosen = terms.pick * (terms.pick * terms.amounts[: terms.rivals]).max()
-    proceeds = chosen + terms.amounts[terms.rivals :].sum()
-    rounding = 1e-14 * abs(terms.amounts).sum() + 1e-9 * job.contract.scale(job.market)
-    return bool(proceeds > 0 and run.price <= proceeds + rounding)
+def _lattices(job: OptionJob, lattice: Lattice) -> tuple[Rungs, Rungs, bool]:
+    """One for the price and one for the Greeks, often the same, and whether exercise is near."""
+    rungs = Rungs(lattice, job.limit, bool(job.greeks))
+    if lattice.orders != SOFT_ORDERS or lattice.shape.dimensions > 3:
+        return rungs, rungs, False
+    if lattice.shape.dimensions == 3 and lattice.ridge is None:
+        # Here the finer grids towards today are most of a coarse lattice's work.
+        plain = Rungs(lattice.made_plain(), job.limit, for_greeks=False)
+        if not _is_near_the_boundary(plain, _NEAR_FOR_PLAIN):
+            return plain, rungs, False
+    if is_near := _is_near_the_boundary(rungs, _NEAR):
+        rungs = rungs.on(lattice.widened())
+    return rungs, rungs, is_near
 
 
-def _orders(lattice: Lattice) -> tuple[float, ...]:
-    """A Bermudan has no error from time steps, and what the spacing leaves is not regular."""
+def _may_agree_by_luck(job: OptionJob, lattice: Lattice) -> bool:
+    """Whether the error is irregular enough to call for a fourth lattice, where that is cheap."""
+    dimensions = lattice.shape.dimensions
+    if dimensions > 3 or lattice.shape.plain:
+        return False
+    is_tight = job.tolerance < _TIGHT * job.contract.scale(job.market)
     if lattice.shape.dates is not None:
-        return ()
-    return (0.5,) if lattice.ridge is None and has_ridges(lattice) else (1.0,)
+        return dimensions < 3 and (lattice.terms.rivals > 1 or is_tight)
+    return dimensions != 2 or is_tight or lattice.ridge is not None or lattice.orders != SOFT_ORDERS
 
 
-def _refine(job: OptionJob, lattice: Lattice) -> tuple[Refined, Sequence[Run]]:
-    """The price, and the two finest runs whose exercise decisions fit in memory."""
-    runs: deque[Run] = deque(maxlen=2)
-
-    def price_at(steps: int) -> float:
-        fits = len(runs) < 2 or lattice.level(steps).notes <= _NOTES_SHARE * job.limit.memory
-        run = lattice.run(steps, remember=fits and bool(job.greeks))
-        if fits:
-            runs.append(run)
-        return run.price
-
-    # Three levels can agree by luck, the more so with several kinks or a tight tolerance.
-    is_tight = job.tolerance < 5e-6 * job.contract.scale(job.market)
-    refined = refine(
-        price_at,
-        lambda steps: lattice.level(steps).cost,
-        lattice.shape,
-        _orders(lattice),
-        job.tolerance,
-        job.limit,
-        wary=lattice.shape.dimensions <= 2 and (lattice.terms.rivals > 1 or is_tight),
+def _is_near_the_boundary(rungs: Rungs, lives: float) -> bool:
+    """Near the boundary the time value is the loss a year times the years to diffuse there."""
+    lattice, share = rungs.lattice, 1 / 8
+    terms, soon = lattice.terms, share * lattice.option.expiry
+    proceeds = terms.proceeds(terms.amounts)
+    loss = proceeds - terms.proceeds(
+        terms.forwards(lattice.motion, lattice.market.rate, np.array(soon))
     )
-    return refined, list(runs)
+    return rungs.run(0).price - proceeds <= lives * max(loss, 0.0) / share

@@ -10,13 +10,22 @@ import numpy as np
 
 from engines.core.arrays import Floats
 from engines.core.jit import borrowing, kernel
-from engines.lattices.decoupled.ball import Ball, middle, stored_half
+from engines.lattices.decoupled.ball import Ball, ball_of, middle, stored_half
 from engines.lattices.decoupled.lanes import LANES, load, splat, store
 
 
 def radius_to_feed(dimensions: int, fine_radius: float) -> float:
     """The coarse radius that holds every node that `link_grids` reads."""
     return fine_radius / 2 + math.sqrt(2.25 * (dimensions - 1) + 2.5**2)
+
+
+@kernel
+def halved(coarse: Ball, on_coarse: Floats, radius: float, variance: float) -> tuple[Ball, Floats]:
+    """The grid of half the spacing, with its values."""
+    fine = ball_of(len(coarse.strides) + 1, radius)
+    on_fine = np.empty(fine.size)
+    link_grids(coarse, on_coarse, fine, on_fine, variance, np.bool_(False))
+    return fine, on_fine
 
 
 @kernel

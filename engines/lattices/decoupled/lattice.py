@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cache, cached_property
 from itertools import combinations
 
 import numpy as np
@@ -11,27 +12,18 @@ from engines.core.job import OptionJob
 from engines.core.market import Market
 from engines.core.option import Option
 from engines.core.terms import Motion, Terms, balanced, ratio_loadings
-from engines.lattices.decoupled.payout import Shares
+from engines.lattices.decoupled.paid import Paid, with_ties_shared
+from engines.lattices.decoupled.payout import Notes
 from engines.lattices.decoupled.plan import Level, Shape, level_of, shape_for
-from engines.lattices.decoupled.root import AT_CENTRE, root_beside
+from engines.lattices.decoupled.refinement import SOFT_ORDERS
+from engines.lattices.decoupled.root import AT_CENTRE, Root, root_beside
 from engines.lattices.decoupled.rotation import oblique
 from engines.lattices.decoupled.sweeps import Claim, sweep_back, sweep_forward
 
 _MOST_TILT = 6.0  # standard deviations by which the measure may be moved to hold a ridge still
+_PLAIN_SAVING, _WIDENING = 0.25, 1.0  # standard deviations
 _SLIDE = 1.0  # standard deviations over the life
 _FAR = 7.0  # standard deviations beyond which a ridge is never met
-
-
-@dataclass(frozen=True, eq=False)
-class Paid:
-    """Per term: the value of what it pays, and the derivatives of the price in its inputs.
-
-    `timed` is the derivative in the term's growth over the life, and `moved` in its loadings.
-    """
-
-    value: Floats
-    timed: Floats
-    moved: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,19 +34,23 @@ class Run:
     price: float
     gradient: Floats
     hessian: Floats
-    _sweep: tuple[Claim, Shares, Ints]
+    _sweep: tuple[Claim, Root, Notes, Ints]
+    _ridge: float | None
+    _start: float  # the root's place on the last axis
 
+    @cached_property
     def paid(self) -> Paid:
         """Send probability forward from the root to where the option is exercised.
 
         The exercise rule is optimal, so to first order it does not move with the inputs. Every
-        first derivative of the price is therefore a sum over these payments. That does not hold
-        for a grid that follows a ridge, where two terms tie.
+        first derivative of the price is therefore a sum over these payments.
         """
-        plan, loadings = self.level.plan, self._sweep[0].loadings
-        paid = sweep_forward(plan, *self._sweep)
-        total, timed = paid.sum(axis=0), plan.times @ paid[:, :, 0]
-        return Paid(total[:, 0], timed, total[:, 1:] - loadings * timed[:, None])
+        totals = sweep_forward(self.level.plan, *self._sweep)
+        paid = Paid(totals[:, 0], totals[:, 1], totals[:, 2:])
+        if self._ridge is None:
+            return paid
+        paid.moved[:, -1] -= self._start * paid.value
+        return with_ties_shared(paid, self._sweep[0].loadings, self._ridge, self.gradient[-1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,11 +69,11 @@ class Lattice:
         return level_of(self.shape, steps)
 
     def run(self, steps: int, remember: bool) -> Run:
-        """With `remember`, the exercise decisions are kept so that `paid` can be called."""
+        """With `remember`, the exercise decisions are kept for `paid`."""
         level = self.level(steps)
-        plan, root = level.plan, AT_CENTRE
-        years = plan.times * self.option.expiry
-        forwards = self.terms.forwards(self.motion, self.market.rate, years[:, None])
+        plan, root, start = level.plan, AT_CENTRE, 0.0
+        years = plan.paid_times * self.option.expiry
+        forwards = self.terms.forwards(self.motion, self.market.rate, years)
         if self.ridge is not None:
             # The grid's centre moves to the nearest node that is in line with the ridge.
             coarse, fine = float(plan.spacings[0]), float(plan.spacings[-1])
@@ -85,19 +81,40 @@ class Lattice:
             root = root_beside(start / fine, round((self.ridge + start) / fine))
             forwards *= np.exp(-start * self.loadings[:, -1])
         claim = Claim(forwards, self.loadings, self.terms.rivals, float(self.terms.pick))
-        taken = np.empty(level.notes if remember else 0, dtype=np.uint8)
-        price, gradient, hessian, marks = sweep_back(plan, claim, root, taken)
-        return Run(level, price, gradient, hessian, (claim, taken, marks))
+        notes = np.empty(level.notes if remember else 0, dtype=np.uint8)
+        price, gradient, hessian, marks = sweep_back(plan, claim, root, notes)
+        return Run(level, price, gradient, hessian, (claim, root, notes, marks), self.ridge, start)
+
+    @cached_property
+    def orders(self) -> tuple[float, ...]:
+        """The powers of 1 / steps in the error that extrapolation removes."""
+        if self.shape.dates is not None:
+            return ()  # no error from time steps, and what the spacing leaves is not regular
+        return (0.5,) if self.ridge is None and has_ridges(self) else SOFT_ORDERS
+
+    def made_plain(self) -> "Lattice":
+        """Without finer grids towards today, and in a smaller ball, since no gamma is read."""
+        deviations = self.shape.deviations - _PLAIN_SAVING
+        return replace(self, shape=self.shape._replace(plain=True, deviations=deviations))
+
+    def widened(self) -> "Lattice":
+        """In a larger ball. Near the boundary, the Greeks hang on a time value that is tiny."""
+        deviations = self.shape.deviations + _WIDENING
+        return replace(self, shape=self.shape._replace(deviations=deviations))
 
     def with_terms_scaled(self, factors: Floats) -> "Lattice":
         """The same grid under other prices."""
-        return replace(self, terms=self.terms._replace(amounts=self.terms.amounts * factors))
+        terms = self.terms._replace(amounts=self.terms.amounts * factors)
+        ridge = None if self.ridge is None else _ridge_position(terms, self.loadings)
+        return replace(self, terms=terms, ridge=ridge)
 
 
-def lattice_for(job: OptionJob, terms: Terms, loadings: Floats | None = None) -> Lattice:
-    """The terms under their own loadings over the life or, on a plain grid, under those given."""
-    option, market, motion = job.contract, job.market, terms.motion(job.market)
-    may_follow_ridge = loadings is None and _is_ridged(terms, option) and terms.rivals == 2
+def lattice_for(
+    job: OptionJob, terms: Terms, motion: Motion | None = None, loadings: Floats | None = None
+) -> Lattice:
+    """The terms under their own loadings over the life or under those given."""
+    option, market, motion = job.contract, job.market, motion or terms.motion(job.market)
+    may_follow_ridge = _is_ridged(terms, option) and terms.rivals == 2
     if loadings is None:
         loadings = ratio_loadings(motion.covariance * option.expiry)
     if loadings.shape[1] == 0:
@@ -119,8 +136,13 @@ def kink_normals(terms: Terms) -> Floats:
     amounts = terms.amounts
     if terms.rivals == 1 and amounts.min() < 0 < amounts.max():
         return balanced(amounts)[None]
-    differences = [first - second for first, second in combinations(np.eye(len(amounts)), 2)]
-    return np.array(differences).reshape(-1, len(amounts))
+    return _differences(len(amounts))
+
+
+@cache
+def _differences(count: int) -> Floats:
+    pairs = combinations(np.eye(count), 2)
+    return np.array([first - second for first, second in pairs]).reshape(-1, count)
 
 
 def has_ridges(lattice: Lattice) -> bool:
@@ -128,7 +150,7 @@ def has_ridges(lattice: Lattice) -> bool:
     terms, rivals = lattice.terms, lattice.terms.rivals
     if not _is_ridged(terms, lattice.option):
         return False
-    life = np.array([[0.0], [lattice.option.expiry]])
+    life = np.array([0.0, lattice.option.expiry])
     ends = np.log(abs(terms.forwards(lattice.motion, lattice.market.rate, life)))
     for first, second in combinations(range(rivals), 2):
         width = np.linalg.norm(lattice.loadings[first] - lattice.loadings[second])

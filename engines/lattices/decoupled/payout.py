@@ -1,4 +1,4 @@
-"""A payoff's terms on the grid, and exercise.
+"""A payoff's terms on the grid.
 
 A term is its level at the centre times one factor for the row and one for the column, so no
 inner loop calls `exp`.
@@ -11,33 +11,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from engines.core.arrays import Floats
-from engines.core.jit import borrowing, kernel
-from engines.lattices.decoupled.ball import Ball, half_width, middle, stored_half
-from engines.lattices.decoupled.lanes import (
-    LANES,
-    Lanes,
-    exceeds,
-    larger,
-    load,
-    masked,
-    splat,
-    store,
-    store_bytes,
-)
+from engines.core.jit import borrowing, constant, kernel
+from engines.lattices.decoupled.ball import LATER, Ball, middle, stored_half
+from engines.lattices.decoupled.lanes import LANES, Lanes, larger, load, splat, store
 
-Shares = NDArray[np.uint8]  # per node, how much of its cell is exercised
-WHOLE = 128.0  # the share of a whole cell
+Notes = NDArray[np.uint8]  # per node, a number from 0 to WHOLE that says how far it is exercised
+WHOLE = 128.0
+# The terms as offered at a step, and as expected at the step after.
+NOW, NEXT = constant(0), constant(1)
 
 
 class Payout(NamedTuple):
     """See `Terms` for `rivals` and `pick`."""
 
+    terms: int
     rivals: int
     pick: float
     spacing: float
     rows: Floats  # row x term
     columns: Floats  # term x column; one more line holds each column's z
-    on_row: Floats  # scratch: each term's level on one row, a rival's times `pick`
+    levels: Floats  # scratch, NOW and NEXT x term: its level at the centre
+    on_row: Floats  # scratch: the same on one row, a rival's times `pick`
     gaps: Floats  # scratch: along one row, what exercise gains over holding
 
 
@@ -57,79 +51,32 @@ def payout_on(ball: Ball, spacing: float, loadings: Floats, rivals: int, pick: f
             if axis < axes - 1:
                 for row in range(len(rows)):
                     rows[row, term] *= columns[term, reach + ball.coordinates[row, axis]]
-    return Payout(rivals, pick, spacing, rows, columns, np.empty(terms), np.empty(2 * reach))
+    levels, on_row = np.empty((2, terms)), np.empty(2 * terms)
+    return Payout(terms, rivals, pick, spacing, rows, columns, levels, on_row, np.empty(2 * reach))
 
 
 @borrowing
-def add_payoff(ball: Ball, payout: Payout, levels: Floats, weight: float, values: Floats) -> None:
-    """Add `weight` times the payoff to every node."""
+def add_payoff(ball: Ball, payout: Payout, weight: float, values: Floats) -> None:
+    """Add `weight` times the payoff to every node of a new ball."""
+    # On three assets this is much of a coarse lattice's work, and constants unroll the terms.
+    if payout.terms == 4 and payout.rivals == 1:
+        _add_rows(ball, payout, constant(4), constant(1), weight, values)
+    elif payout.terms == 4 and payout.rivals == 3:
+        _add_rows(ball, payout, constant(4), constant(3), weight, values)
+    else:
+        _add_rows(ball, payout, payout.terms, payout.rivals, weight, values)
+
+
+@borrowing
+def _add_rows(
+    ball: Ball, payout: Payout, terms: int, rivals: int, weight: float, values: Floats
+) -> None:
     for row in range(len(ball.places)):
-        half, here = stored_half(ball.squares[row], ball.radius), middle(ball, row)
-        start_row(payout, levels, row)
+        half, here = ball.halves[LATER, row], middle(ball, row)
+        start_row(payout, row, terms)
         for k in range(-half, half, LANES):
-            payoff = larger(_proceeds(payout, k), splat(0.0))
+            payoff = larger(proceeds_at(payout, NOW, terms, rivals, k), splat(0.0))
             store(values, here + k, load(values, here + k) + splat(weight) * payoff)
-
-
-@borrowing
-def exercise(
-    ball: Ball, payout: Payout, levels: Floats, radius: float, values: Floats, taken: Shares
-) -> int:
-    """Raise the values to the payoff, and note the shares exercised unless `taken` is empty.
-
-    Returns the number of nodes.
-    """
-    note, gaps = 0, payout.gaps
-    for row in range(len(ball.places)):
-        half = half_width(ball.squares[row], radius)
-        if half == 0:
-            continue
-        here = middle(ball, row)
-        if len(levels) == 3 and payout.rivals < 3:
-            # Two assets and a strike: the usual case, with the row's levels held in registers.
-            first = splat(levels[0] * payout.rows[row, 0])
-            second = splat(levels[1] * payout.rows[row, 1])
-            third = splat(levels[2] * payout.rows[row, 2])
-            for k in range(-half, half, LANES):
-                one, other = first * column_at(payout, 0, k), second * column_at(payout, 1, k)
-                pair = (
-                    splat(payout.pick) * larger(one, other) if payout.rivals == 2 else one + other
-                )
-                gap = _offer(pair + third * column_at(payout, 2, k), values, here + k)
-                store(gaps, 1 + half + k, gap)
-        else:
-            start_row(payout, levels, row)
-            for k in range(-half, half, LANES):
-                store(gaps, 1 + half + k, _offer(_proceeds(payout, k), values, here + k))
-        if len(taken):
-            _note_shares(gaps, 2 * half, taken, note)
-        note += 2 * half
-    return note
-
-
-@borrowing
-def _offer(proceeds: Lanes, values: Floats, at: int) -> Lanes:
-    held = load(values, at)
-    store(values, at, larger(proceeds, held))
-    return proceeds - held
-
-
-@borrowing
-def _note_shares(gaps: Floats, count: int, taken: Shares, note: int) -> None:
-    """A node beside the boundary is exercised in part; all or nothing would make Greeks noisy."""
-    zero = splat(0.0)
-    gaps[0], gaps[count + 1] = gaps[1], gaps[count]
-    for k in range(0, count, LANES):
-        before, gap, after = load(gaps, k), load(gaps, k + 1), load(gaps, k + 2)
-        gains = exceeds(gap, zero)
-        share = masked(splat(WHOLE), gains)
-        beside = (gains ^ exceeds(before, zero)) | (gains ^ exceeds(after, zero))
-        if beside:
-            lower, higher = zero - larger(zero - before, zero - after), larger(before, after)
-            across = masked(lower, gains) + masked(higher, ~gains)
-            part = splat(WHOLE) * ramp(gap, gap - across) + splat(0.5)
-            share = masked(part, beside) + masked(share, ~beside)
-        store_bytes(taken, note + k, share)
 
 
 @borrowing
@@ -141,9 +88,11 @@ def ramp(gap: Lanes, change: Lanes) -> Lanes:
 
 
 @borrowing
-def start_row(payout: Payout, levels: Floats, row: int) -> None:
-    for term in range(len(levels)):
-        payout.on_row[term] = levels[term] * payout.rows[row, term]
+def start_row(payout: Payout, row: int, terms: int) -> None:
+    for term in range(terms):
+        factor = payout.rows[np.uint64(row), np.uint64(term)]
+        payout.on_row[np.uint64(2 * term + NOW)] = factor * payout.levels[NOW, np.uint64(term)]
+        payout.on_row[np.uint64(2 * term + NEXT)] = factor * payout.levels[NEXT, np.uint64(term)]
 
 
 @borrowing
@@ -153,17 +102,17 @@ def column_at(payout: Payout, line: int, k: int) -> Lanes:
 
 
 @borrowing
-def term_at(payout: Payout, term: int, k: int) -> Lanes:
-    return splat(payout.on_row[np.uint64(term)]) * column_at(payout, term, k)
+def term_at(payout: Payout, when: int, term: int, k: int) -> Lanes:
+    return splat(payout.on_row[np.uint64(2 * term + when)]) * column_at(payout, term, k)
 
 
 @borrowing
-def _proceeds(payout: Payout, k: int) -> Lanes:
+def proceeds_at(payout: Payout, when: int, terms: int, rivals: int, k: int) -> Lanes:
     """What exercise gives, negative where it is out of the money."""
-    best = term_at(payout, 0, k)
-    for term in range(1, payout.rivals):
-        best = larger(best, term_at(payout, term, k))
+    best = term_at(payout, when, constant(0), k)
+    for term in range(1, rivals):
+        best = larger(best, term_at(payout, when, term, k))
     total = splat(payout.pick) * best
-    for term in range(payout.rivals, len(payout.on_row)):
-        total = total + term_at(payout, term, k)
+    for term in range(rivals, terms):
+        total = total + term_at(payout, when, term, k)
     return total

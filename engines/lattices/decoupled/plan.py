@@ -20,6 +20,7 @@ from engines.core.option import Option
 from engines.lattices.decoupled.ball import volume
 from engines.lattices.decoupled.halving import radius_to_feed
 from engines.lattices.decoupled.lanes import LANES
+from engines.lattices.decoupled.soft_exercise import AREA
 
 _TRINOMIAL = 1 / 3  # the variance of one trinomial step, in squared spacings
 _ROOT_STENCIL = 1.5  # the radius that holds the nodes for delta and gamma
@@ -30,16 +31,20 @@ _MOST_HALVINGS = 12
 _TAIL_SHARE = 0.5  # of the accuracy: the probability that may end outside the ball
 _SMALLEST_TAIL = {1: 1e-14, 2: 1e-10, 3: 1e-7, 4: 1e-5, 5: 5e-5}  # below what steps can reach
 _EARLY_DEVIATIONS = 1.5
+_NEAR_EXPIRY = (0.48, -0.33)
+_FIRST_AMERICAN = {1: 128, 2: 16, 3: 8, 4: 6, 5: 6}  # steps, by dimensions
+_FIRST_BERMUDAN = {1: 4096, 2: 64, 3: 16, 4: 8, 5: 8}
+MOST_STEPS = 2**18
 _ROW_WORK = 25  # node updates that it takes to start on a row
 
 
-@dataclass(frozen=True)
-class Shape:
+class Shape(NamedTuple):
     """What all the lattices of one contract share.
 
     The nodes kept at time t lie within `deviations` x sqrt(t) + `drift` x t of the centre, the
     drift being that of z when a term is the unit of account. `dates` are a Bermudan's after today.
     With `off_centre`, today's prices may lie up to half a spacing from the grid's centre.
+    A `plain` lattice keeps one spacing, which serves for a price far from the boundary.
     With `point_samples`, the payoff at expiry is not averaged over each node's cell.
     """
 
@@ -49,6 +54,7 @@ class Shape:
     dates: tuple[float, ...] | None
     off_centre: bool
     point_samples: bool = False
+    plain: bool = False
 
 
 def shape_for(option: Option, loadings: Floats, accuracy: float, off_centre: bool) -> Shape:
@@ -56,15 +62,25 @@ def shape_for(option: Option, loadings: Floats, accuracy: float, off_centre: boo
     dimensions = loadings.shape[1]
     cut_off = min(max(accuracy * _TAIL_SHARE, _SMALLEST_TAIL[dimensions]), 1e-3)
     deviations = math.ceil(4 * math.sqrt(chdtri(dimensions, cut_off))) / 4
-    strongest = math.sqrt((loadings**2).sum(axis=1).max())
+    strongest = math.sqrt(max(sum(g * g for g in row) for row in loadings.tolist()))
     drift = max(math.ceil(4 * strongest - 1.5), 0) / 4
     dates = tuple(time / option.expiry for time in option.exercise_times if time > 0)
     return Shape(dimensions, deviations, drift, dates or None, off_centre)
 
 
+def steps_at(shape: Shape, rung: int) -> int:
+    """The ladder that refinement climbs."""
+    first = (_FIRST_AMERICAN if shape.dates is None else _FIRST_BERMUDAN)[shape.dimensions]
+    if shape.dimensions > 3:
+        # Doubling the steps would take ten times the work here.
+        return round(first * 1.5**rung)
+    return (first // 2 if shape.plain else first) << rung
+
+
 class Plan(NamedTuple):
     """Steps run back from expiry, which is step 0. Each diffuses, and then may offer exercise."""
 
+    soft: bool  # an American's plan, for `soft_exercise`
     samples: Floats  # the points, about each node, over which the payoff is averaged at expiry
     # Per grid:
     spacings: Floats
@@ -73,6 +89,7 @@ class Plan(NamedTuple):
     first_steps: Ints
     # Per step:
     times: Floats
+    paid_times: Floats  # NOW and NEXT: the times to which the terms' forwards are taken
     exercisable: Flags
     step_radii: Floats  # before and after
     tap_ends: Ints  # step k moves by taps[tap_ends[k - 1] : tap_ends[k]], which may be empty
@@ -116,6 +133,8 @@ def level_of(shape: Shape, steps: int) -> Level:
     roots = np.sqrt(times)
     # Gammas feel the boundary values near today, where a wider ball costs little.
     deviations = shape.deviations + _EARLY_DEVIATIONS * (1 - roots) ** 3
+    if shape.plain:
+        margin, deviations = 0.0, np.full_like(roots, shape.deviations)
     reach = margin * (1 - roots) + deviations * roots + shape.drift * times
     step_radii = np.column_stack((np.append(0.0, reach[:-1]), reach))
     step_radii[1:] /= step_spacings[:, None]
@@ -130,12 +149,14 @@ def level_of(shape: Shape, steps: int) -> Level:
     exercisable = np.isin(times, times if shape.dates is None else shape.dates)
     taps = np.concatenate([kinds[kind] for kind in which])
     plan = Plan(
+        shape.dates is None,
         samples,
         spacings,
         radii,
         entry_variances,
         first_steps,
         times,
+        _paid_times(times, shape.dates is None),
         exercisable,
         step_radii,
         np.cumsum(widths),
@@ -144,10 +165,25 @@ def level_of(shape: Shape, steps: int) -> Level:
     return Level(steps, plan, _cost(shape.dimensions, plan), _notes(shape.dimensions, plan))
 
 
+def _paid_times(times: Floats, soft: bool) -> Floats:
+    """An American's terms are paid a fraction of a step early, which adds as much of their loss.
+
+    Exercise at whole steps falls short by a quarter of the loss (the variance of a normal walk's
+    overshoot), and soft exercise returns its `AREA`. Paying the rest leaves no error of order
+    1 / steps. More is lost near expiry, where the boundary moves fast; those factors are fitted.
+    """
+    lengths = np.append(0.0, -np.diff(times)) * soft
+    recency = lengths / np.maximum(1 - times, 1e-300)
+    early = (0.25 - AREA + _NEAR_EXPIRY[0] * np.sqrt(recency) + _NEAR_EXPIRY[1] * recency) * lengths
+    now = times - early * (times > 0)
+    return np.column_stack((now, now + lengths))
+
+
 def _grid_edges(shape: Shape, steps: int) -> list[float]:
     """Expiry, the times at which the spacing halves, and today."""
     in_sixteenths = steps % 16 == 0 and shape.dimensions <= 3
     halvings = (_HALVINGS if shape.dates is None else _BERMUDAN_HALVINGS)[shape.dimensions]
+    halvings *= not shape.plain
     first_date = shape.dates[0] if shape.dates else 1.0
     edges, edge = [1.0], 1 / 16 if in_sixteenths else 1 / steps
     while len(edges) <= halvings or (edge > 2 * first_date and len(edges) <= _MOST_HALVINGS):

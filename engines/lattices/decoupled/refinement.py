@@ -1,7 +1,7 @@
 """Finer and finer lattices, extrapolated until their error is within the tolerance."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import count
@@ -11,16 +11,17 @@ import numpy as np
 from engines.core.errors import Refusal
 from engines.core.job import Cost
 from engines.core.valuation import Greeks, Valuation
-from engines.lattices.decoupled.plan import Shape
+from engines.lattices.decoupled.plan import MOST_STEPS, Shape, steps_at
 
-_FIRST_AMERICAN = {1: 512, 2: 16, 3: 16, 4: 6, 5: 6}  # steps, by dimensions
-_FIRST_BERMUDAN = {1: 4096, 2: 64, 3: 16, 4: 8, 5: 8}
+SOFT_ORDERS = (1.5,)  # soft exercise leaves no error of the first order
 _FEWEST_LEVELS = 3
-_MOST_STEPS = 2**18
 _PRICE_SHARE = 0.25  # of the work limit; the rest is kept for the Greeks
 # What the estimate takes of the last change, of the change over two levels, and of the
 # extrapolation's own correction over sqrt(steps). `make validate` shows that they suffice.
 _LAST_CHANGE, _LONGER_CHANGE, _NEXT_ORDER = 1.5, 0.4, 0.3
+# Under soft exercise: of the last change, of the change before, and of the correction.
+_SOFT_LAST, _SOFT_BEFORE, _SOFT_CORRECTION = 0.8, 0.2, 0.25
+_PLAIN_CUT_OFF = 0.1  # of the tolerance: what a plain lattice's small ball loses at every level
 
 
 @dataclass(frozen=True)
@@ -47,35 +48,40 @@ def refine(
     limit: Cost,
     wary: bool = False,
 ) -> Refined:
-    """`orders` are the powers of 1 / steps in the error that extrapolation removes.
+    """`price_at` and `cost_at` take a rung of the shape's ladder.
 
-    `wary` asks for one more level than the fewest before the estimate is believed.
+    `orders` are the powers of 1 / steps in the error that extrapolation removes. `wary`
+    asks for one more level than the fewest before the estimate is believed.
     """
     steps: list[int] = []
     prices: list[float] = []
     limits: list[float] = []
     work, error = 0.0, math.inf
-    for level in ladder(shape):
-        cost = cost_at(level)
+    for rung in count():
+        level, cost = steps_at(shape, rung), cost_at(rung)
         work += cost.work
-        if level > _MOST_STEPS or work > _PRICE_SHARE * limit.work or cost.memory > limit.memory:
+        if level > MOST_STEPS or work > _PRICE_SHARE * limit.work or cost.memory > limit.memory:
             break
         steps.append(level)
-        prices.append(price_at(level))
+        prices.append(price_at(rung))
         if not math.isfinite(prices[-1]):
             raise OverflowError
         if len(steps) > 1 or not orders:
             limits.append(extrapolate(steps, prices, orders))
         if len(steps) >= _FEWEST_LEVELS:
-            correction = abs(limits[-1] - extrapolate(steps, prices, orders[:-1]))
-            error = _estimate(shape, steps, limits, correction)
+            if orders == SOFT_ORDERS:
+                error = _soft_estimate(steps, prices, limits)
+                error += shape.plain * _PLAIN_CUT_OFF * tolerance
+            else:
+                correction = abs(limits[-1] - extrapolate(steps, prices, orders[:-1]))
+                error = _estimate(shape, steps, limits, correction)
             if error <= tolerance and len(steps) >= _FEWEST_LEVELS + wary:
                 break
     if len(steps) < _FEWEST_LEVELS:
         message = "the coarsest lattices for this contract already pass the work or memory limit"
         raise Refusal("too_much_work", message, ("contract",))
     # Levels can agree by luck, so the estimate claims little more than was asked for.
-    error = max(error, min(tolerance / 2, 10 * error + 1e-5 * abs(limits[-1]) + 1e-3 * tolerance))
+    error = max(error, min(tolerance / 2, 10 * error + 1e-5 * abs(limits[-1]) + 0.02 * tolerance))
     return Refined(tuple(steps), limits[-1], error, error <= tolerance)
 
 
@@ -93,12 +99,17 @@ def weights(steps: tuple[int, ...], orders: tuple[float, ...]) -> tuple[float, .
     return tuple(np.linalg.solve(used ** -powers[:, None], np.eye(len(used))[0]).tolist())
 
 
-def ladder(shape: Shape) -> Iterator[int]:
-    first = (_FIRST_AMERICAN if shape.dates is None else _FIRST_BERMUDAN)[shape.dimensions]
-    if shape.dimensions > 3:
-        # Doubling the steps would take ten times the work here.
-        return (round(first * 1.5**level) for level in count())
-    return (first * 2**level for level in count())
+def _soft_estimate(steps: list[int], prices: list[float], limits: list[float]) -> float:
+    """Logarithms ride on the leading error, so extrapolation leaves a share of its correction.
+
+    That share grows with the steps.
+    """
+    growth = steps[-1] / steps[-2]
+    before = abs(limits[-2] - limits[-3]) if len(limits) > 2 else 0.0
+    change = max(_SOFT_LAST * abs(limits[-1] - limits[-2]), _SOFT_BEFORE * before) / (growth - 1)
+    correction = max(abs(limits[-1] - prices[-1]), abs(limits[-2] - prices[-2]) / growth**1.5)
+    share = _SOFT_CORRECTION * min(max(math.sqrt(steps[-1] / 64), 1.0), 3.0)
+    return change + share * correction
 
 
 def _estimate(shape: Shape, steps: list[int], limits: list[float], correction: float) -> float:

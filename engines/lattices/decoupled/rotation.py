@@ -5,12 +5,14 @@ saw-tooths as the grid is refined. An oblique kink is sampled at every offset, w
 """
 
 import math
-from functools import cache
+from functools import cache, reduce
 from itertools import product
+from operator import add
 
 import numpy as np
 
 from engines.core.arrays import Floats
+from engines.core.jit import kernel
 
 _ANGLES = 360  # tried in a quarter turn, in two dimensions
 _ROTATIONS = 48  # tried in more dimensions
@@ -25,34 +27,54 @@ def oblique(loadings: Floats, normals: Floats) -> Floats:
     if dimensions == 2:
         by_angle, step = _resonance_by_angle(), math.pi / 2 / _ANGLES
         starts = (round(math.atan2(y, x) / step) % _ANGLES for x, y in directions.tolist())
-        turn = step * int(np.argmin(sum(by_angle[start : start + _ANGLES] for start in starts)))
+        turn = step * int(reduce(add, (by_angle[k : k + _ANGLES] for k in starts)).argmin())
         return loadings @ [[math.cos(turn), math.sin(turn)], [-math.sin(turn), math.cos(turn)]]
-    directions /= np.linalg.norm(directions, axis=1, keepdims=True) + 1e-300
-    rotations = _rotations(dimensions)
-    resonance = _resonance(directions @ rotations, _waves(dimensions, 2 if dimensions == 3 else 1))
-    return loadings @ rotations[resonance.sum(axis=1).argmin()]
+    rotations, waves = _rotations(dimensions), _waves(dimensions, 2 if dimensions == 3 else 1)
+    return loadings @ rotations[_resonance(directions, rotations, waves).argmin()]
 
 
-def _resonance(directions: Floats, waves: Floats) -> Floats:
-    """How strongly a kink with this unit normal excites the waves of the grid that lie near it."""
-    squares = (waves**2).sum(axis=1)
-    return (1 / squares / (0.002 + squares - (directions @ waves.T) ** 2)).sum(axis=-1)
+@kernel
+def _resonance(normals: Floats, rotations: Floats, waves: Floats) -> Floats:
+    """Per rotation, how strongly these kinks excite the waves of the grid that lie near them."""
+    dimensions, count = waves.shape
+    totals, along, squares = np.zeros(len(rotations)), np.empty(count), np.zeros(count)
+    for axis in range(dimensions):
+        for wave in range(count):
+            squares[wave] += waves[axis, wave] ** 2
+    for rotation in range(len(rotations)):
+        for normal in normals:
+            along[:], length = 0.0, 1e-300
+            for axis in range(dimensions):
+                turned = 0.0
+                for other in range(dimensions):
+                    turned += normal[other] * rotations[rotation, other, axis]
+                length += turned**2
+                for wave in range(count):
+                    along[wave] += turned * waves[axis, wave]
+            total = 0.0
+            for wave in range(count):
+                total += 1 / (squares[wave] * (0.002 + squares[wave] - along[wave] ** 2 / length))
+            totals[rotation] += total
+    return totals
 
 
 @cache
 def _resonance_by_angle() -> Floats:
     angles = np.arange(2 * _ANGLES) * np.pi / 2 / _ANGLES
-    return _resonance(np.column_stack((np.cos(angles), np.sin(angles))), _waves(2, 13))
+    cosines, sines = np.cos(angles), np.sin(angles)
+    turns = np.column_stack((cosines, sines, -sines, cosines)).reshape(-1, 2, 2)
+    return _resonance(np.array([[1.0, 0.0]]), turns, _waves(2, 13))
 
 
 @cache
 def _rotations(dimensions: int) -> Floats:
     draws = np.random.default_rng(0).standard_normal((_ROTATIONS, dimensions, dimensions))
-    return np.linalg.qr(draws)[0]
+    return np.ascontiguousarray(np.linalg.qr(draws)[0])
 
 
 @cache
 def _waves(dimensions: int, reach: int) -> Floats:
-    """The grid's wave vectors up to this size, one of each opposite pair."""
+    """The grid's wave vectors up to this size, as columns: one of each opposite pair."""
     vectors = product(range(-reach, reach + 1), repeat=dimensions)
-    return np.array([vector for vector in vectors if vector > (0,) * dimensions], dtype=float)
+    kept = [vector for vector in vectors if vector > (0,) * dimensions]
+    return np.ascontiguousarray(np.transpose(kept), dtype=float)

@@ -6,15 +6,19 @@ direction, one in which the terms hardly move: with a correlation near 1, or no 
 directions get extra runs.
 """
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from engines.core.arrays import Floats
 from engines.core.exposure import Exposure
-from engines.lattices.decoupled.lattice import Lattice, Paid, Run, kink_normals
+from engines.lattices.decoupled.lattice import Lattice, Run, kink_normals
+from engines.lattices.decoupled.paid import Paid
+from engines.lattices.decoupled.plan import steps_at
 from engines.lattices.decoupled.refinement import weights
+from engines.lattices.decoupled.rungs import Rungs
 
 # Shares of the payoff's width: below which a direction is weak, and by which it is then moved.
 _WEAK, _NUDGE = 0.07, 0.05
@@ -46,37 +50,59 @@ def directions_of(lattice: Lattice) -> Directions:
     return Directions(basis[:, :strong], basis[:, strong:], in_z[:strong].T / sizes[:strong], width)
 
 
-def from_nodes(lattice: Lattice, directions: Directions, runs: Sequence[Run]) -> Exposure:
-    """Today's exposure, where no direction is weak."""
-    return lattice.terms.exposure(*_today(lattice, directions, runs, None))
+class Reader:
+    """Exposures by rung. Weak directions need `stirred`: the terms under `stirred_loadings`."""
+
+    def __init__(self, rungs: Rungs, directions: Directions, stirred: Rungs | None = None) -> None:
+        self.rungs, self.directions, self._stirred = rungs, directions, stirred
+        self._changes: dict[tuple[int, int], Floats] = {}
+
+    def exposures(self, rung: int) -> tuple[Exposure, Exposure]:
+        """Today's and the lifetime exposure of an option that is held beyond today."""
+        lattice, runs, directions = self.rungs.lattice, self.rungs.up_to(rung), self.directions
+        terms, strong, weak = lattice.terms, directions.strong, directions.weak
+        paid = _paid(runs, lattice.orders)
+        # Beyond two dimensions the nodes are too far apart to give the better deltas.
+        by_nodes = not weak.size and lattice.shape.dimensions <= 2
+        slope, curvature = _today(lattice, directions, runs, None if by_nodes else paid.value)
+        accumulated = _accumulated(paid, directions)
+        if self._stirred is not None:
+            columns = np.column_stack([self._nudged(runs, index) for index in range(weak.shape[1])])
+            columns -= slope[:, None] * weak
+            curvature += _with_mirror(columns @ weak.T, strong) + _within(columns @ weak.T, weak)
+            stirred = self._stirred.lattice
+            stirred_paid = _paid(self._stirred.up_to(rung), stirred.orders)
+            accumulated += _within(_accumulated(stirred_paid, directions_of(stirred)), weak)
+        lifetime = terms.exposure(paid.timed, accumulated).times(lattice.option.expiry)
+        return terms.exposure(slope, curvature), lifetime
+
+    def _nudged(self, runs: Sequence[Run], index: int) -> Floats:
+        """The change in the cash deltas for a unit move of the terms' logs in a weak direction."""
+        shares = _shares(runs, self.rungs.lattice.orders)
+        return np.sum(
+            [share * self._change(index, run.level.steps) for share, run in shares], axis=0
+        )
+
+    def _change(self, index: int, steps: int) -> Floats:
+        if (index, steps) not in self._changes:
+            lattice, direction = self.rungs.lattice, self.directions.weak[:, index]
+            # The move shrinks with the spacing, so that two rungs disagree if it is too large.
+            step = _NUDGE * self.directions.width * math.sqrt(steps_at(lattice.shape, 2) / steps)
+            step = min(step, max(_room(lattice, direction), step / 20))
+            up, down = (
+                lattice.with_terms_scaled(np.exp(move * direction)).run(steps, True).paid.value
+                for move in (step, -step)
+            )
+            self._changes[index, steps] = (up - down) / (2 * step)
+        return self._changes[index, steps]
 
 
-def exposures(
-    lattice: Lattice,
-    runs: Sequence[Run],
-    orders: tuple[float, ...],
-    solve: Callable[[Floats], tuple[Lattice, Sequence[Run]]],
-) -> tuple[Exposure, Exposure]:
-    """Today's and the lifetime exposure of an option that is held beyond today.
-
-    `solve` refines the same terms under other loadings.
-    """
-    terms, directions = lattice.terms, directions_of(lattice)
-    strong, weak = directions.strong, directions.weak
-    paid = _paid(runs, orders)
-    # Beyond two dimensions the nodes are too far apart to give the better deltas.
-    by_nodes = not weak.size and lattice.shape.dimensions <= 2
-    slope, curvature = _today(lattice, directions, runs, None if by_nodes else paid.value)
-    accumulated = _accumulated(paid, directions)
-    if weak.size:
-        columns = np.column_stack([_nudged(lattice, runs, orders, u, directions) for u in weak.T])
-        columns -= slope[:, None] * weak
-        curvature += _with_mirror(columns @ weak.T, strong) + _within(columns @ weak.T, weak)
-        stirred, stirred_runs = solve(_stirred(lattice, directions))
-        stirred_paid = _paid(stirred_runs, orders)
-        accumulated += _within(_accumulated(stirred_paid, directions_of(stirred)), weak)
-    lifetime = terms.exposure(paid.timed, accumulated).times(lattice.option.expiry)
-    return terms.exposure(slope, curvature), lifetime
+def _room(lattice: Lattice, direction: Floats) -> float:
+    """Half of the move that would reach a ridge, across which the deltas jump."""
+    if lattice.ridge is None or direction[0] == direction[1]:
+        return math.inf
+    first, second = lattice.terms.amounts[:2]
+    return abs(math.log(first / second) / float(direction[0] - direction[1])) / 2
 
 
 def _is_regular(runs: Sequence[Run]) -> bool:
@@ -91,15 +117,13 @@ def _shares(runs: Sequence[Run], orders: tuple[float, ...]) -> list[tuple[float,
 
 def _paid(runs: Sequence[Run], orders: tuple[float, ...]) -> Paid:
     shares = _shares(runs, orders)
-    found = [run.paid() for _, run in shares]
+    found = [run.paid for _, run in shares]
     if len(found) == 1 or not all(paid.timed.any() for paid in found):
         return found[-1]
     (first, _), (second, _) = shares
     coarse, fine = found
     return Paid(
-        first * coarse.value + second * fine.value,
-        first * coarse.timed + second * fine.timed,
-        first * coarse.moved + second * fine.moved,
+        *(first * rough + second * sharp for rough, sharp in zip(coarse, fine, strict=True))
     )
 
 
@@ -108,7 +132,9 @@ def _today(
 ) -> tuple[Floats, Floats]:
     """Cash deltas to the terms, unless given, and cash gammas along the strong directions."""
     loadings, back = lattice.loadings, directions.strong @ directions.to_z.T
-    shares = _shares(runs, (1.0,))  # central differences err by the squared spacing
+    # Central differences err by the squared spacing, unless that was halved several times.
+    is_fine = lattice.shape.dates is None and lattice.shape.dimensions <= 3
+    shares = _shares(runs, lattice.orders if is_fine else (1.0,))
     hessian = sum(share * run.hessian for share, run in shares)
     if slope is None:
         gradient = sum(share * run.gradient for share, run in shares)
@@ -125,23 +151,7 @@ def _accumulated(paid: Paid, directions: Directions) -> Floats:
     return _within(known, strong) + _with_mirror(known, weak)
 
 
-def _nudged(
-    lattice: Lattice,
-    runs: Sequence[Run],
-    orders: tuple[float, ...],
-    direction: Floats,
-    directions: Directions,
-) -> Floats:
-    """The change in the cash deltas for a unit move of the terms' logs in this direction."""
-    step = _NUDGE * directions.width
-    up, down = (
-        _paid([moved.run(run.level.steps, remember=True) for run in runs], orders).value
-        for moved in (lattice.with_terms_scaled(np.exp(s * direction)) for s in (step, -step))
-    )
-    return (up - down) / (2 * step)
-
-
-def _stirred(lattice: Lattice, directions: Directions) -> Floats:
+def stirred_loadings(lattice: Lattice, directions: Directions) -> Floats:
     """The loadings with just enough movement in the weak directions to make them strong."""
     strong = directions.strong
     sizes = np.linalg.norm(strong.T @ lattice.loadings, axis=1)

@@ -7,24 +7,22 @@ import numpy as np
 
 from engines.core.arrays import Floats, Ints
 from engines.core.jit import borrowing, kernel
-from engines.lattices.decoupled.ball import ball_of
+from engines.lattices.decoupled.ball import Ball, ball_of, keep_within
+from engines.lattices.decoupled.dated_exercise import exercise
 from engines.lattices.decoupled.diffusion import diffuse_back, diffuse_forward
-from engines.lattices.decoupled.halving import link_grids
+from engines.lattices.decoupled.halving import halved, link_grids
 from engines.lattices.decoupled.payments import collect_exercised, collect_payoff, ledger_for
-from engines.lattices.decoupled.payout import (
-    Shares,
-    add_payoff,
-    exercise,
-    payout_on,
-)
+from engines.lattices.decoupled.payout import NEXT, NOW, Notes, Payout, add_payoff, payout_on
 from engines.lattices.decoupled.plan import Plan
 from engines.lattices.decoupled.root import Root, root_derivatives
+from engines.lattices.decoupled.soft_exercise import move_and_exercise
 
 
 class Claim(NamedTuple):
-    """At the plan's time t, term j is worth forwards[t, j] exp(g_j z - |g_j|^2 t / 2).
+    """At a step at time t, term j is worth forwards[step, NOW, j] exp(g_j z - |g_j|^2 t / 2).
 
-    g_j is row j of `loadings`. See `Terms` for `rivals` and `pick`.
+    g_j is row j of `loadings`, and the forwards are those to the plan's `paid_times`. See `Terms`
+    for `rivals` and `pick`.
     """
 
     forwards: Floats
@@ -35,68 +33,84 @@ class Claim(NamedTuple):
 
 @kernel
 def sweep_back(
-    plan: Plan, claim: Claim, root: Root, taken: Shares
+    plan: Plan, claim: Claim, root: Root, notes: Notes
 ) -> tuple[float, Floats, Floats, Ints]:
     """Today's value with its gradient and Hessian in z, and where each step's notes end."""
-    forwards, loadings, rivals, pick = claim
+    loadings, rivals, pick = claim.loadings, claim.rivals, claim.pick
     dimensions = loadings.shape[1]
-    levels, marks = np.empty(len(loadings)), np.empty(len(plan.times), np.int64)
-    marks[0], centre = 0, np.zeros(dimensions)
+    marks, centre = np.zeros(len(plan.times), np.int64), np.zeros(dimensions)
     ball = ball_of(dimensions, plan.radii[0])
     values = np.zeros(ball.size)
     for grid in range(len(plan.radii)):
         if grid > 0:
-            coarse, on_coarse = ball, values
-            ball = ball_of(dimensions, plan.radii[grid])
-            values = np.empty(ball.size)
-            link_grids(coarse, on_coarse, ball, values, plan.entry_variances[grid], np.bool_(False))
+            ball, values = halved(ball, values, plan.radii[grid], plan.entry_variances[grid])
         payout = payout_on(ball, plan.spacings[grid], loadings, rivals, pick)
         if grid == 0:
             for sample in range(len(plan.samples)):
-                _set_levels(levels, forwards[0], loadings, 1.0, plan.samples[sample])
-                add_payoff(ball, payout, levels, 1 / len(plan.samples), values)
+                _set_levels(payout, plan, claim, grid, plan.samples[sample])
+                add_payoff(ball, payout, 1 / len(plan.samples), values)
         spare = values.copy()
         for step in range(plan.first_steps[grid], plan.first_steps[grid + 1]):
-            taps = plan.taps[plan.tap_ends[step - 1] : plan.tap_ends[step]]
-            later, earlier = plan.step_radii[step, 0], plan.step_radii[step, 1]
-            if len(taps):
-                diffuse_back(ball, taps, later, earlier, values, spare)
-                if dimensions % 2:
+            _set_levels(payout, plan, claim, step, centre)
+            room, count = notes[marks[step - 1] :], 0
+            if plan.soft:
+                # The last axis is left to the exercise, which saves a pass over the rows.
+                values, spare, move = step_back(plan, step, ball, dimensions - 1, values, spare)
+                target = spare if move else values
+                count = move_and_exercise(ball, payout, move, values, target, room)
+                if move:
                     values, spare = spare, values
-            marks[step] = marks[step - 1]
-            if plan.exercisable[step]:
-                _set_levels(levels, forwards[step], loadings, plan.times[step], centre)
-                marks[step] += exercise(ball, payout, levels, earlier, values, taken[marks[step] :])
+            else:
+                values, spare, _ = step_back(plan, step, ball, dimensions, values, spare)
+                if plan.exercisable[step]:
+                    count = exercise(ball, payout, values, room)
+            marks[step] = marks[step - 1] + count
     value, gradient, hessian = root_derivatives(ball, values, root, plan.spacings[-1])
     return value, gradient, hessian, marks
 
 
 @kernel
-def sweep_forward(plan: Plan, claim: Claim, taken: Shares, marks: Ints) -> Floats:
-    """The transpose of `sweep_back`: probability flows from the centre until it is paid.
+def step_back(
+    plan: Plan, step: int, ball: Ball, axes: int, values: Floats, spare: Floats
+) -> tuple[Floats, Floats, float]:
+    """The values moved along the first axes, the spare array, and the chance of a move by one."""
+    taps = plan.taps[plan.tap_ends[step - 1] : plan.tap_ends[step]]
+    keep_within(ball, plan.step_radii[step])
+    if len(taps) == 0:
+        return values, spare, 0.0
+    diffuse_back(ball, taps, axes, values, spare)
+    return (spare, values, taps[1]) if axes % 2 else (values, spare, taps[1])
 
-    Per time and term, the result holds the value paid and then that value times each z.
+
+@kernel
+def sweep_forward(plan: Plan, claim: Claim, root: Root, notes: Notes, marks: Ints) -> Floats:
+    """The transpose of `sweep_back`: probability flows from the root until it is paid.
+
+    Per term, the result holds the value paid, its derivative in the term's growth over the life,
+    and its derivatives in the term's loadings.
     """
-    forwards, loadings, rivals, pick = claim
+    loadings, rivals, pick = claim.loadings, claim.rivals, claim.pick
     terms, dimensions = loadings.shape
-    levels, paid = np.empty(terms), np.zeros((len(plan.times), terms, 1 + dimensions))
+    paid, totals = np.zeros((2, terms, 1 + dimensions)), np.zeros((terms, 2 + dimensions))
     ball, centre = ball_of(dimensions, plan.radii[-1]), np.zeros(dimensions)
     between_samples = plan.spacings[0] / len(plan.samples) ** (1 / dimensions)
     sharp, blurred = ledger_for(loadings, 0.0), ledger_for(loadings, between_samples)
     mass = np.zeros(ball.size)
-    mass[ball.size // 2] = 1.0
+    for k in range(root.weights.shape[1]):
+        mass[ball.size // 2 + root.first + k] = root.weights[0, k]
     for grid in range(len(plan.radii) - 1, -1, -1):
         payout = payout_on(ball, plan.spacings[grid], loadings, rivals, pick)
         spare = np.zeros(ball.size)
         for step in range(plan.first_steps[grid + 1] - 1, plan.first_steps[grid] - 1, -1):
             taps = plan.taps[plan.tap_ends[step - 1] : plan.tap_ends[step]]
-            later, earlier = plan.step_radii[step, 0], plan.step_radii[step, 1]
+            keep_within(ball, plan.step_radii[step])
             if plan.exercisable[step]:
-                _set_levels(levels, forwards[step], loadings, plan.times[step], centre)
-                notes = taken[marks[step - 1] :]
-                collect_exercised(ball, payout, sharp, levels, earlier, mass, notes, paid[step])
+                _set_levels(payout, plan, claim, step, centre)
+                noted = notes[marks[step - 1] :]
+                collect_exercised(ball, payout, sharp, plan.soft, mass, noted, paid)
+                _settle(paid, plan, loadings, step, centre, totals)
             if len(taps):
-                diffuse_forward(ball, taps, later, earlier, mass, spare)
+                diffuse_forward(ball, taps, mass, spare)
                 if dimensions % 2:
                     mass, spare = spare, mass
         for node in range(ball.size):
@@ -107,25 +121,40 @@ def sweep_forward(plan: Plan, claim: Claim, taken: Shares, marks: Ints) -> Float
             mass = np.zeros(ball.size)
             link_grids(ball, mass, fine, on_fine, plan.entry_variances[grid], np.bool_(True))
         else:
+            for node in range(ball.size):
+                mass[node] /= len(plan.samples)
             for sample in range(len(plan.samples)):
-                _set_levels(levels, forwards[0], loadings, 1.0, plan.samples[sample])
-                booked = np.zeros((terms, 1 + dimensions))
-                collect_payoff(ball, payout, blurred, levels, mass, booked)
-                for term in range(terms):
-                    paid[0, term, 0] += booked[term, 0] / len(plan.samples)
-                    for axis in range(dimensions):
-                        moved = (
-                            booked[term, 1 + axis] + booked[term, 0] * plan.samples[sample, axis]
-                        )
-                        paid[0, term, 1 + axis] += moved / len(plan.samples)
-    return paid
+                _set_levels(payout, plan, claim, grid, plan.samples[sample])
+                collect_payoff(ball, payout, blurred, mass, paid)
+                _settle(paid, plan, loadings, grid, plan.samples[sample], totals)
+    return totals
 
 
 @borrowing
-def _set_levels(levels: Floats, forwards: Floats, loadings: Floats, time: float, z: Floats) -> None:
-    """Each term's worth at this time and point."""
-    for term in range(len(levels)):
+def _set_levels(payout: Payout, plan: Plan, claim: Claim, step: int, z: Floats) -> None:
+    """Each term's worth at this step, with the grid's centre moved to z."""
+    for term in range(payout.terms):
         exponent = 0.0
         for axis in range(len(z)):
-            exponent += loadings[term, axis] * (z[axis] - loadings[term, axis] * time / 2)
-        levels[term] = forwards[term] * math.exp(exponent)
+            loading = claim.loadings[term, axis]
+            exponent += loading * (z[axis] - loading * plan.times[step] / 2)
+        factor = math.exp(exponent)
+        payout.levels[NOW, term] = claim.forwards[step, NOW, term] * factor
+        payout.levels[NEXT, term] = claim.forwards[step, NEXT, term] * factor
+
+
+@borrowing
+def _settle(
+    paid: Floats, plan: Plan, loadings: Floats, step: int, z: Floats, totals: Floats
+) -> None:
+    """Move one step's payments, on a grid centred at z, into the totals."""
+    for when in range(2):
+        for term in range(len(loadings)):
+            value = paid[when, term, 0]
+            totals[term, 0] += value
+            totals[term, 1] += value * plan.paid_times[step, when]
+            for axis in range(len(z)):
+                offset = z[axis] - loadings[term, axis] * plan.times[step]
+                totals[term, 2 + axis] += paid[when, term, 1 + axis] + value * offset
+                paid[when, term, 1 + axis] = 0.0
+            paid[when, term, 0] = 0.0

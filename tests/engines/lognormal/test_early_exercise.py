@@ -25,6 +25,8 @@ from tests.engines.lognormal.jobs import (
 
 SPREAD = WeightedSum(1, 5.0, (1, -1))
 TWO = market((110, 0.3, 0.07), (100, 0.25, 0.02), correlation=0.4)
+# Lattices of 4,096 steps give 12.931842 with the plain maximum and 12.931838 with soft exercise.
+HEADLINE_PRICE = 12.931840
 NINE_DATES = tuple(n / 3 for n in range(1, 10))
 WIDE = Bumps(spot=0.01, vol=0.004, rate=0.002, correlation=0.005, time=0.02)
 
@@ -32,7 +34,7 @@ WIDE = Bumps(spot=0.01, vol=0.004, rate=0.002, correlation=0.005, time=0.02)
 @pytest.mark.parametrize("tolerance", [1e-2, 1e-3, 1e-4])
 def test_the_estimate_covers_the_error_of_the_readme_example(tolerance):
     found = price(job_of(HEADLINE, tolerance))
-    assert abs(found.price - 12.93185) <= found.error_estimate + 5e-6
+    assert abs(found.price - HEADLINE_PRICE) <= found.error_estimate + 2e-6
     assert found.error_estimate <= tolerance
 
 
@@ -190,7 +192,7 @@ def test_the_work_limit_ends_refinement_with_a_warning_or_a_refusal():
     found = price(replace(task, limit=Cost(5e7, 1e9)))
     assert not found.converged
     assert [warning.code for warning in found.warnings] == ["not_converged"]
-    assert abs(found.price - 12.93185) <= found.error_estimate + 5e-6
+    assert abs(found.price - HEADLINE_PRICE) <= found.error_estimate + 2e-6
     with pytest.raises(Refusal, match="work or memory limit"):
         price(replace(task, limit=Cost(1e3, 1e9)))
 

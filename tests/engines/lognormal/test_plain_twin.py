@@ -9,6 +9,7 @@ from scipy.ndimage import convolve1d
 from engines.core.payoffs import Rainbow, WeightedSum
 from engines.core.terms import terms_of
 from engines.lattices.decoupled.lattice import lattice_for
+from engines.lattices.decoupled.soft_exercise import DEPTH, REACH, TAIL
 from tests.engines.lognormal.jobs import job, market
 
 TWO = market((110, 0.3, 0.07), (100, 0.25, 0.02), correlation=0.4)
@@ -19,12 +20,20 @@ CASES = [
     (Rainbow(1, 100.0, True), TWO, "american"),
     (Rainbow(1, 90.0, False), TWO, (0.02, 0.3, 0.4, 1.0)),
     (Rainbow(-1, 100.0, False), THREE, "american"),
+    (WeightedSum(-1, 100.0, (0.3, 0.3, 0.4)), THREE, "american"),
 ]
 
 
 def wide_lattice(payoff, data, exercise):
     lattice = lattice_for(job(payoff, data, exercise=exercise), terms_of(payoff, data.spots))
-    return replace(lattice, shape=replace(lattice.shape, deviations=7.5))
+    return replace(lattice, shape=lattice.shape._replace(deviations=7.5))
+
+
+def soft_maximum(held, proceeds, loss):
+    loss = np.maximum(loss, 1e-100)
+    excess = np.maximum((held - proceeds) / loss + DEPTH, 0)
+    nearness = np.maximum(REACH - excess, 0) / (REACH + TAIL * excess)
+    return np.maximum(held, proceeds - DEPTH * loss) + DEPTH * loss * nearness**2
 
 
 def plain_price(lattice, steps, reach=32):
@@ -32,8 +41,9 @@ def plain_price(lattice, steps, reach=32):
     axes = range(loadings.shape[1])
     nodes = np.stack(np.meshgrid(*[np.arange(-reach, reach + 1)] * len(axes), indexing="ij"), -1)
 
-    def payoff(z, time):
-        forwards = terms.forwards(lattice.motion, lattice.market.rate, time * lattice.option.expiry)
+    def payoff(z, step, when=0):
+        time, paid = plan.times[step], np.array(plan.paid_times[step, when] * lattice.option.expiry)
+        forwards = terms.forwards(lattice.motion, lattice.market.rate, paid)
         amounts = forwards * np.exp(z @ loadings.T - (loadings**2).sum(axis=1) * time / 2)
         chosen = terms.pick * (terms.pick * amounts[..., : terms.rivals]).max(axis=-1)
         return chosen + amounts[..., terms.rivals :].sum(axis=-1)
@@ -43,7 +53,7 @@ def plain_price(lattice, steps, reach=32):
             values = convolve1d(values, [*taps[:0:-1], *taps], axis, mode="nearest")
         return values
 
-    at_expiry = [payoff(nodes * plan.spacings[0] + sample, 1.0) for sample in plan.samples]
+    at_expiry = [payoff(nodes * plan.spacings[0] + sample, 0) for sample in plan.samples]
     values = np.maximum(at_expiry, 0).mean(axis=0)
     for grid, spacing in enumerate(plan.spacings):
         if grid:
@@ -56,8 +66,11 @@ def plain_price(lattice, steps, reach=32):
         for step in range(plan.first_steps[grid], plan.first_steps[grid + 1]):
             taps = plan.taps[plan.tap_ends[step - 1] : plan.tap_ends[step]]
             values = blur(values, taps) if len(taps) else values
-            if plan.exercisable[step]:
-                values = np.maximum(values, payoff(nodes * spacing, plan.times[step]))
+            now, later = (payoff(nodes * spacing, step, when) for when in (0, 1))
+            if plan.soft:
+                values = soft_maximum(values, now, now - later)
+            elif plan.exercisable[step]:
+                values = np.maximum(values, now)
     return values[(reach,) * len(axes)]
 
 
@@ -71,4 +84,4 @@ def test_the_backward_sweep_agrees_with_its_plain_twin(case):
 def test_the_forward_sweep_pays_out_the_price(case):
     """All but for the blur of the kinks at expiry, which is of the order of the squared spacing."""
     run = wide_lattice(*case).run(64, remember=True)
-    assert run.paid().value.sum() == pytest.approx(run.price, rel=1e-3)
+    assert run.paid.value.sum() == pytest.approx(run.price, rel=1e-3)
