@@ -22,11 +22,15 @@ _REPLICAS, _POINTS = 16, 2**13
 
 def reference(job: Job[Any], answer: Valuation) -> Valuation:
     """The job at a far tighter tolerance, by another engine where there is one."""
-    # Most references need a tenth of the work limit; one that is no finer for it gets the rest.
-    with suppress(Refusal):
-        quick = _finer(replace(job, limit=replace(job.limit, work=job.limit.work / 10)), answer)
-        if (quick.error_estimate or 0.0) <= max(answer.error_estimate or 0.0, job.tolerance / 2):
-            return quick
+    # The cheap kinds need a tenth of the work limit. In the others that could be less work than
+    # the answer's own Greeks took, and a reference that is no finer for it gets the rest too.
+    is_plain = job.model.name == "lognormal" and job.product != "digital"
+    if job.product == "convertible" or (is_plain and len(job.market.assets) <= 2):
+        with suppress(Refusal):
+            limit = replace(job.limit, work=job.limit.work / 10)
+            quick = _finer(replace(job, limit=limit), answer)
+            if (quick.error_estimate or 0) <= max(answer.error_estimate or 0, job.tolerance / 2):
+                return quick
     return _finer(job, answer)
 
 

@@ -1,7 +1,7 @@
 """`auto` for convertibles: refine the grid and extrapolate until the price and Greeks settle."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from typing import Any
@@ -23,6 +23,7 @@ _FIRST_LEVEL = 2
 _NOISE = 1e-9
 # Greeks have settled when a level moves them by less than this share of their size or floor.
 _SETTLED, _SETTLED_GAMMA = 0.003, 0.015
+_LUCK = 8  # the move before may be this many times larger; if more, the agreement is chance
 _PARAMETER_FLOOR = 0.03
 _SHORTEST_LIFE = 0.01
 # Greeks are not refined beyond this much work.
@@ -78,7 +79,7 @@ def _extrapolate(prices: list[float], tolerance: float, caution: float) -> tuple
     first_move, last_move = abs(middle - coarse), abs(fine - middle)
     error = caution * max(1.5 * abs(best - before), last_move / 4, first_move / 16)
     # Levels can agree by luck, so an error far below the tolerance is claimed only if all three do.
-    return best, max(error, min(tolerance / 3, first_move + last_move)) + _NOISE * abs(best)
+    return best, max(error, min(tolerance / 2, 3 * (first_move + last_move))) + _NOISE * abs(best)
 
 
 def _refined_greeks(
@@ -89,13 +90,15 @@ def _refined_greeks(
     while level > _FIRST_LEVEL and not _affords_greeks(job, grid.cost(level)):
         level -= 1
     best: dict[str, Any] = {}
-    coarse = _greeks_at(job, grid, level - 1, quote(level - 1))
+    coarser, coarse = (_greeks_at(job, grid, k, quote(k)) for k in (level - 2, level - 1))
     while True:
         fine = _greeks_at(job, grid, level, quote(level))
         best |= {name: _richardson(coarse[name], value) for name, value in fine.items()}
-        unsettled = _unsettled(job, quote(level).price, coarse, fine)
-        job = replace(job, greeks=frozenset(name.split(".")[0] for name in unsettled))
-        level, coarse = level + 1, fine
+        unsettled = _unsettled(job, quote(level).price, (coarser, coarse, fine))
+        # Delta and gamma come with the price, so they stay for as long as any other Greek does.
+        wanted = {name.split(".")[0] for name in unsettled} | (job.greeks & {"delta", "gamma"})
+        job = replace(job, greeks=frozenset(wanted))
+        level, coarser, coarse = level + 1, coarse, fine
         if not unsettled or not _affords_greeks(job, grid.cost(level)):
             break
     model = {name.split(".")[1]: best.pop(name) for name in list(best) if "." in name}
@@ -114,17 +117,18 @@ def _greeks_at(job: ConvertibleJob, grid: Grid, level: int, base: Quote) -> dict
     nearest = gaps[gaps > SAME_TIME].min(initial=life)
     # The cash part makes tiny jumps in the price as nodes are exercised; a wide bump spans them.
     rate_bump = 1.5e-3 if grid.model.spares_equity else 5e-4
-    bumps = Bumps(vol=0.002, rate=rate_bump, time=max(0.01 * nearest / life, 1e-7))
+    # Bumps shrink with the grid, so that levels disagree if one reaches across a boundary.
+    finer = 0.7 ** (level - _FIRST_LEVEL)
+    bumps = Bumps(vol=0.002 * finer, rate=rate_bump * finer, time=max(0.01 * nearest / life, 1e-7))
     greeks = all_greeks(job, partial(grid.quote, level), base, bumps, Greeks())
     named = {name: value for name in job.greeks if (value := getattr(greeks, name)) is not None}
     parameters = named.pop("model", {})
     return named | {f"model.{name}": value for name, value in parameters.items()}
 
 
-def _unsettled(
-    job: ConvertibleJob, price: float, coarse: dict[str, Any], fine: dict[str, Any]
-) -> list[str]:
+def _unsettled(job: ConvertibleJob, price: float, levels: Sequence[dict[str, Any]]) -> list[str]:
     """A Greek near zero is measured against a floor instead of against itself."""
+    coarser, coarse, fine = levels
     scale, life = max(job.contract.face, price), max(job.contract.maturity, _SHORTEST_LIFE)
     spot, deviation = job.market.assets[0].spot, max(job.market.assets[0].vol, 0.1) * life**0.5
     # A tenth of the Greeks of a plain call at the money, per unit of scale.
@@ -138,6 +142,7 @@ def _unsettled(
     def has_settled(name: str) -> bool:
         size = max(np.abs(fine[name]).max(), scale * floors.get(name, _PARAMETER_FLOOR))
         share = _SETTLED_GAMMA if name == "gamma" else _SETTLED
-        return bool(np.abs(fine[name] - coarse[name]).max() <= share * size)
+        moves = np.abs(fine[name] - coarse[name]), np.abs(coarse[name] - coarser[name]) / _LUCK
+        return bool(np.max(moves) <= share * size)
 
     return sorted(name for name in fine if not has_settled(name))

@@ -5,6 +5,7 @@ The lattice values both on the same nodes, so most of its error cancels in their
 
 import math
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from engines.core.errors import Refusal
 from engines.core.job import Cost, Method, OptionJob
 from engines.core.mixing import mix_greeks
 from engines.core.models import Lognormal
+from engines.core.settling import settled
 from engines.core.valuation import Greeks, Notice, Valuation
 from engines.lognormal import price_auto
 from engines.stochastic_correlation.greeks import with_process_greeks
@@ -25,11 +27,6 @@ _MOST_ORDER = 120
 # The error falls as steps^-1 to steps^-2, so half of the last change is still to come.
 _TO_COME = 0.5
 _REPRICINGS = 160  # 40 give every Greek, and they may take a quarter of the work
-_UNSETTLED = Notice(
-    "greeks_approximate",
-    "the Greeks had not settled at the work limit, as can happen very near the exercise boundary; "
-    "gamma and those to correlation and the model are the least certain",
-)
 
 
 def price_on_lattice(job: OptionJob) -> Valuation:
@@ -54,8 +51,7 @@ def price_on_lattice(job: OptionJob) -> Valuation:
         "steps": int(grids[-1].counts.sum()),
         "levels": grids[-1].levels - 1,
     }
-    greeks, is_settled = _greeks(job, grids, constant.greeks) if job.greeks else (Greeks(), True)
-    warnings = () if is_settled else (_UNSETTLED,)
+    greeks, warnings = _greeks(job, grids, constant) if job.greeks else (Greeks(), ())
     return Valuation(price, method, error, error <= job.tolerance, greeks, warnings)
 
 
@@ -95,38 +91,29 @@ def _extrapolated(
     return fine + _TO_COME * (fine - middle), settling + uncancelled * missed
 
 
-def _greeks(job: OptionJob, grids: list[Grid], constant: Greeks) -> tuple[Greeks, bool]:
-    """The Greeks from two grids, made finer until they agree, and whether they came to agree."""
+def _greeks(
+    job: OptionJob, grids: list[Grid], constant: Valuation
+) -> tuple[Greeks, tuple[Notice, ...]]:
+    """The constant correlation's Greeks plus the addition's, refined until they settle."""
 
-    def is_affordable(grid: Grid) -> bool:
-        return Cost(_REPRICINGS * grid.cost.work, grid.cost.memory).fits(job.limit)
+    def grid_at(level: int) -> Grid:
+        return grids[level] if level < len(grids) else _grid(job, grids[0].control, level)
 
-    level = max(1, sum(map(is_affordable, grids[1:4])))
-    coarse, fine = (_addition_greeks(job, grid) for grid in grids[level - 1 : level + 1])
-    while True:
-        change = mix_greeks((-_TO_COME, _TO_COME), (coarse, fine))
-        added = mix_greeks((1, 1), (fine, change))
-        greeks = mix_greeks((1, 1), (constant, added))
-        greeks = replace(greeks, correlation=added.correlation, model=added.model)
-        is_settled, level = _is_settled(job, greeks, change), level + 1
-        if is_settled or not is_affordable(finer := _grid(job, grids[0].control, level)):
-            return greeks, is_settled
-        coarse, fine = fine, _addition_greeks(job, finer)
+    def is_affordable(level: int) -> bool:
+        cost = grid_at(level).cost
+        return Cost(_REPRICINGS * cost.work, cost.memory).fits(job.limit)
 
+    on_one_grid = cache(lambda level: _addition_greeks(job, grid_at(level)))
 
-def _is_settled(job: OptionJob, greeks: Greeks, change: Greeks) -> bool:
-    """Each Greek is held to a share of itself or, near zero, of a floor."""
-    floor = 0.01 * job.contract.scale(job.market)
-    checks = (
-        (greeks.gamma, change.gamma, 0.02, floor / job.market.spots.max() ** 2),
-        (greeks.vega, change.vega, 0.005, floor),
-        (greeks.correlation, change.correlation, 0.01, floor),
-    )
-    return all(
-        abs(moved).max() <= share * max(abs(value).max(), least)
-        for value, moved, share, least in checks
-        if value is not None and moved is not None
-    )
+    def greeks_at(level: int) -> Greeks:
+        pair = on_one_grid(max(level - 1, 0)), on_one_grid(level)
+        added = mix_greeks((-_TO_COME, 1 + _TO_COME), pair)
+        greeks = mix_greeks((1, 1), (constant.greeks, added))
+        return replace(greeks, correlation=added.correlation, model=added.model)
+
+    level = max(1, sum(map(is_affordable, range(1, min(len(grids), 4)))))
+    greeks, doubts = settled(job, greeks_at, level, is_affordable)
+    return greeks, doubts or constant.warnings
 
 
 def _addition_greeks(job: OptionJob, grid: Grid) -> Greeks:

@@ -6,6 +6,7 @@ half a spacing instead, which adds an error in even powers of the spacing; extra
 
 import math
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,12 +15,14 @@ from engines.core.arrays import Floats
 from engines.core.bumping import Bumps, bumped_greeks
 from engines.core.jit import borrowing, kernel
 from engines.core.job import Cost, OptionJob
+from engines.core.mixing import mix_greeks
 from engines.core.payoffs import Digital
-from engines.core.valuation import Greeks, Valuation
+from engines.core.settling import settled, tightening
+from engines.core.valuation import Greeks, Notice, Valuation
 from engines.lattices.decoupled.ball import Ball, ball_of, middle, stored_half
 from engines.lattices.decoupled.halving import halved
 from engines.lattices.decoupled.plan import Plan, Shape, level_of, shape_for, steps_at
-from engines.lattices.decoupled.refinement import extrapolate, refine
+from engines.lattices.decoupled.refinement import refine, weights
 from engines.lattices.decoupled.rotation import oblique
 from engines.lattices.decoupled.sweeps import step_back
 
@@ -27,6 +30,7 @@ _BLUR = 0.6  # spacings
 _SETTLED = 5.5  # blurs beyond which a condition simply holds or fails
 _ORDERS = (1.0, 2.0)
 _WORK_FACTOR = 8  # against a node of a struck payoff
+_SETTLING_WORK = 3e9  # at the default tolerance
 
 
 class _Conditions(NamedTuple):
@@ -43,13 +47,9 @@ def price_bermudan_digital(job: OptionJob) -> Valuation:
     loadings = oblique(_principal_loadings(job), np.eye(len(market.assets)))
     shape = _shape(job, loadings)
 
-    def cost_at(rung: int) -> Cost:
-        cost = level_of(shape, steps_at(shape, rung)).cost
-        return replace(cost, work=_WORK_FACTOR * cost.work)
-
     refined = refine(
         lambda rung: _price(job, loadings, steps_at(shape, rung)),
-        cost_at,
+        lambda rung: _cost(shape, rung),
         shape,
         _ORDERS,
         job.tolerance,
@@ -58,27 +58,55 @@ def price_bermudan_digital(job: OptionJob) -> Valuation:
     on_offer = float(option.payoff(market.spots)) if option.exercise_times[0] == 0 else 0.0
     if not job.greeks:
         return refined.valuation(on_offer, Greeks())
+    if on_offer > refined.price:
+        return refined.valuation(on_offer, _greeks_of_the_offer(job, on_offer))
+    greeks, doubts = _greeks(job, loadings, len(refined.steps) - 1)
+    return replace(refined.valuation(on_offer, greeks), warnings=doubts)
 
-    steps, count = list(refined.steps), len(market.assets)
-    while (
-        len(steps) > 2 and 2 * (count + 2) ** 2 * cost_at(len(steps) - 1).work > job.limit.work / 2
-    ):
-        steps.pop()
-    steps = steps[-len(_ORDERS) - 1 :]
 
+def _cost(shape: Shape, rung: int) -> Cost:
+    cost = level_of(shape, steps_at(shape, rung)).cost
+    return replace(cost, work=_WORK_FACTOR * cost.work)
+
+
+def _greeks_of_the_offer(job: OptionJob, amount: float) -> Greeks:
     def reprice(moved: OptionJob) -> float:
-        if on_offer > refined.price:
-            return on_offer * option.scale(moved.market) / option.scale(market)
-        turned = _turned_like(_principal_loadings(moved), loadings)
-        return extrapolate(steps, [_price(moved, turned, level) for level in steps], _ORDERS)
+        return amount * job.contract.scale(moved.market) / job.contract.scale(job.market)
 
+    return bumped_greeks(job, reprice, amount, Bumps(spot=0.01), Greeks())
+
+
+def _greeks(job: OptionJob, loadings: Floats, rung: int) -> tuple[Greeks, tuple[Notice, ...]]:
+    """By re-pricing, from the price's rung or the highest that the work limit allows."""
     # Today's offer was declined or is out of reach, and a bump must not bring it back.
-    held = replace(option, exercise_times=tuple(t for t in option.exercise_times if t > 0))
-    job = replace(job, contract=held)
-    soonest = held.exercise_times[0]
-    vol = min((vol for vol in market.vols if vol > 0), default=0.01)
-    bumps = Bumps(0.05 * vol * soonest**0.5, 0.02 * vol, 1e-3, 5e-3, 0.02 * soonest / held.expiry)
-    return refined.valuation(on_offer, bumped_greeks(job, reprice, reprice(job), bumps, Greeks()))
+    dates = tuple(time for time in job.contract.exercise_times if time > 0)
+    job = replace(job, contract=replace(job.contract, exercise_times=dates))
+    shape, vol = _shape(job, loadings), min((v for v in job.market.vols if v > 0), default=0.01)
+    bumps = Bumps(0.05 * vol * dates[0] ** 0.5, 0.02 * vol, 1e-3, 5e-3, 0.02 * dates[0] / dates[-1])
+
+    def fits(rung: int, work: float) -> bool:
+        cost, prices = _cost(shape, rung), 2 * (len(job.market.assets) + 2) ** 2
+        return Cost(prices * cost.work, cost.memory).fits(Cost(work, job.limit.memory))
+
+    @cache
+    def on_one_lattice(steps: int) -> Greeks:
+        def reprice(moved: OptionJob) -> float:
+            return _price(moved, _turned_like(_principal_loadings(moved), loadings), steps)
+
+        # A second difference magnifies the grid's noise, and a wider one less so.
+        base, for_gamma = reprice(job), replace(job, greeks=job.greeks & {"gamma"})
+        known = bumped_greeks(for_gamma, reprice, base, Bumps(spot=3 * bumps.spot), Greeks())
+        return bumped_greeks(job, reprice, base, bumps, known)
+
+    def greeks_at(rung: int) -> Greeks:
+        steps = tuple(steps_at(shape, each) for each in range(rung + 1))
+        shares = weights(steps, _ORDERS)
+        return mix_greeks(shares, [on_one_lattice(level) for level in steps[-len(shares) :]])
+
+    while rung > 1 and not fits(rung, job.limit.work / 2):
+        rung -= 1
+    most = min(_SETTLING_WORK * tightening(job), job.limit.work / 2)
+    return settled(job, greeks_at, rung, lambda higher: fits(higher, most))
 
 
 def _principal_loadings(job: OptionJob) -> Floats:

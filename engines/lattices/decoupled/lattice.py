@@ -45,6 +45,7 @@ class Run:
         The exercise rule is optimal, so to first order it does not move with the inputs. Every
         first derivative of the price is therefore a sum over these payments.
         """
+        assert len(self._sweep[2]), "the kernels check no bounds, and this run kept no notes"
         totals = sweep_forward(self.level.plan, *self._sweep)
         paid = Paid(totals[:, 0], totals[:, 1], totals[:, 2:])
         if self._ridge is None:
