@@ -1,6 +1,7 @@
 """One-factor prices and Greeks against published values, closed forms and QuantLib."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,6 +9,9 @@ import QuantLib as ql
 from scipy.stats import norm
 
 from benchmarks import soft_call
+from benchmarks.validation.trial import job_for
+from engines.core.job import Method
+from engines.pricing import price
 from tests.engines.convertibles.bonds import AFV, BENCHMARK, TF, tree, value, within
 
 TODAY = ql.Date(4, 1, 2027)
@@ -211,3 +215,14 @@ def test_trigger_days_agree_with_a_daily_simulation(rule, allowed):
     truth, _ = soft_call.simulated(110, 0.35, rule, paths=10_000)
     assert soft_call.grid_price(110, 0.35, rule) == pytest.approx(truth, abs=allowed)
     assert soft_call.grid_price(110, 0.35, None) < truth - 2 * allowed
+
+
+def test_a_bond_just_short_of_conversion_keeps_its_gamma():
+    """Two coarse grids both convert it, and so agree on a gamma of zero."""
+    job = job_for(100917)
+    found = price(job)
+    finer = price(replace(job, method=Method(tolerance=1e-4)))
+    assert finer.greeks.gamma[0, 0] > 0.05
+    assert found.greeks.gamma == pytest.approx(finer.greeks.gamma, rel=0.02)
+    assert found.greeks.delta == pytest.approx(finer.greeks.delta, rel=0.002)
+    assert abs(found.price - finer.price) <= found.error_estimate

@@ -13,12 +13,14 @@ from benchmarks.contracts import european_spreads, job_of
 from benchmarks.peer import Peer
 from benchmarks.validation.reference import simulated
 from engines.analytic.orthant import Orthant
+from engines.analytic.spread import quick_spread
 from engines.core.errors import Refusal
 from engines.core.job import Method
 from engines.core.payoffs import Digital, Geometric, LogSum, Rainbow, WeightedSum
 from engines.pricing import price
 from tests.engines.lognormal.jobs import (
     CURVE,
+    MARKET_GREEKS,
     assert_greeks_close,
     differenced,
     job,
@@ -179,3 +181,23 @@ def test_a_closed_form_that_does_not_exist_is_refused_with_what_fits():
     task = replace(job(*CONTRACTS["spread put"]), method=Method("closed_form"))
     with pytest.raises(Refusal, match=r"no closed form.*auto, quadrature"):
         price(task)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(
+    ("weights", "strike"), [((1, -1), 5.0), ((0.4, 0.6), 98.0), ((-2, 1), -90)]
+)
+def test_the_one_call_spread_is_the_general_route(sign, weights, strike):
+    """A third asset without weight sends the same contract the general way."""
+    assets = (110, 0.3, 0.07), (100, 0.25, 0.0, True), (50, 0.2, 0.0)
+    pair = job(WeightedSum(sign, strike, weights), market(*assets[:2], rate=CURVE, correlation=0.2))
+    padded = market(*assets, rate=CURVE, correlation=0.2)
+    found = quick_spread(pair, pair.contract.payoff)
+    expected = price(
+        job(WeightedSum(sign, strike, (*weights, 0)), padded, tolerance=pair.tolerance)
+    )
+    assert found.price == pytest.approx(expected.price, rel=1e-12)
+    for name in MARKET_GREEKS:
+        exact = np.asarray(getattr(expected.greeks, name))
+        within_pair = exact[(slice(2),) * exact.ndim]
+        np.testing.assert_allclose(getattr(found.greeks, name), within_pair, rtol=1e-10)

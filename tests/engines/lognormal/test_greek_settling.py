@@ -1,0 +1,62 @@
+"""Greeks that need more than the price's lattices."""
+
+from dataclasses import replace
+
+import pytest
+
+from engines.core.bumping import Bumps
+from engines.core.job import Cost
+from engines.core.payoffs import Rainbow, WeightedSum
+from engines.core.settling import greek_gaps, settled
+from engines.core.valuation import Greeks
+from engines.pricing import price
+from tests.engines.lognormal.jobs import assert_greeks_close, differenced, job, market
+
+CALL = job(WeightedSum(1, 100.0), market((100, 0.25, 0.0)))
+
+
+def halving_error(rung):
+    return Greeks(rho=40 + 8 / 2**rung)
+
+
+def test_a_gap_is_relative_to_the_greek_or_near_zero_to_a_tenth_of_its_size_at_the_money():
+    assert greek_gaps(CALL, Greeks(rho=41.0), Greeks(rho=40.0)) == {"rho": pytest.approx(1 / 40)}
+    assert greek_gaps(CALL, Greeks(rho=1.0), Greeks(rho=0.0)) == {"rho": pytest.approx(1 / 5)}
+
+
+def test_a_tighter_tolerance_settles_the_greeks_further():
+    tight = job(CALL.contract.payoff, CALL.market, tolerance=CALL.tolerance / 100)
+    usual, doubts = settled(CALL, halving_error, 1, lambda _: True)
+    assert (usual.rho, doubts) == (pytest.approx(40, rel=5e-3), ())
+    assert settled(tight, halving_error, 1, lambda _: True)[0].rho == pytest.approx(40, rel=5e-4)
+
+
+def test_greeks_that_cannot_settle_are_named_with_their_gap():
+    greeks, (doubt,) = settled(CALL, halving_error, 1, lambda rung: rung <= 3)
+    assert (greeks.rho, doubt.code) == (41, "greeks_approximate")
+    assert doubt.message.endswith("rho 2.4%")
+
+
+def test_a_low_work_limit_gives_the_warning_and_the_same_price():
+    data = market((94, 0.23, 0.05), (106, 0.43, 0.08), correlation=0.36)
+    task = job(Rainbow(1, 106.0, False), data, exercise="american", tolerance=0.05)
+    found = price(replace(task, limit=Cost(1.2e7, 1e9)))
+    assert [warning.code for warning in found.warnings] == ["greeks_approximate"]
+    assert found.price == price(task).price
+
+
+def test_a_put_on_the_best_beside_its_boundary_has_the_slopes_of_its_price():
+    """Its time value is tiny, so a usual bump to the rate would reach across the boundary."""
+    data = market((108.8, 0.1, 0.037), (95.2, 0.1, 0.0035), rate=0.03, correlation=-0.2)
+    task = job(Rainbow(-1, 137.8, True), data, 0.22, "american")
+    finer = job(task.contract.payoff, data, 0.22, "american", task.tolerance / 300)
+    expected = differenced(finer, Bumps(1e-3, 1e-3, 2e-5, 1e-2, 1e-2))
+    assert_greeks_close(price(task).greeks, expected, 5e-3, 2e-2, floor=1e-4)
+
+
+def test_a_call_on_the_worst_with_a_riskless_asset_has_the_slopes_of_its_price():
+    """The lattice has one dimension, and vega needs a second."""
+    data = market((105.7, 0.0, 0.05), (100, 0.12, 0.1), rate=0.01, correlation=-0.6)
+    task = job(Rainbow(1, 97.0, False), data, 0.25, "american", tolerance=3e-5)
+    expected = differenced(replace(task, limit=Cost(4e8, 1e9)), Bumps(3e-3, 3e-3, 1e-3, 0.01, 0.04))
+    assert_greeks_close(price(task).greeks, expected, 5e-3, 2e-2, floor=1e-3)
