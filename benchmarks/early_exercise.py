@@ -1,6 +1,7 @@
 """Early exercise on two, three and five assets, beside QuantLib at equal accuracy."""
 
 import statistics
+import sys
 import tracemalloc
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -21,14 +22,15 @@ from engines.pricing import price
 from tests.servers import running_server
 
 PLOT = Path(__file__).parent.parent / "docs" / "images" / "error-against-time.png"
+_ROUNDS, _SHORT_RUN = 5, 1.0  # the peer's runs of up to so many seconds are timed in rounds
 
 
 @dataclass(frozen=True)
 class Race:
-    """`peers` holds, for each form of the peer, its attempts; the last one is its outcome."""
+    """`peers` holds the outcome of each form of the peer, and `curves` all that was tried."""
 
     ours: Attempt
-    peers: dict[str, list[Attempt]]
+    peers: dict[str, Attempt]
     curves: dict[str, list[Attempt]]
 
 
@@ -37,7 +39,7 @@ def _ours(request: Request, tolerance: float, truth: float) -> Attempt:
     price(job)
     valuation, seconds = timed(partial(price, job))
     error = abs(valuation.price - truth)
-    return Attempt(seconds, error, error <= tolerance)
+    return Attempt(seconds, error, error <= tolerance, partial(price, job))
 
 
 def _race(request: Request, target: float, plotted: bool) -> Race:
@@ -53,7 +55,20 @@ def _race(request: Request, target: float, plotted: bool) -> Race:
     if plotted:
         ladder = [_ours(request, target * factor, truth) for factor in (100, 10, 1, 0.3)]
         curves = {**curves, "lattice-pricer": ladder}
-    return Race(_ours(request, target, truth), peers, curves)
+    ours, *outcomes = _in_turns([_ours(request, target, truth), *(a[-1] for a in peers.values())])
+    times_taken = ", ".join(duration(attempt.seconds) for attempt in (ours, *outcomes))
+    print(f"{request['product']} on {assets} assets: {times_taken}", file=sys.stderr, flush=True)
+    return Race(ours, dict(zip(peers, outcomes, strict=True)), curves)
+
+
+def _in_turns(attempts: list[Attempt]) -> list[Attempt]:
+    """The short ones timed again in alternation, because a shared machine's speed drifts."""
+    short = {n: a.again for n, a in enumerate(attempts) if a.again and a.seconds <= _SHORT_RUN}
+    rounds = [{n: timed(call)[1] for n, call in short.items()} for _ in range(_ROUNDS)]
+    return [
+        replace(attempt, seconds=statistics.median(r[n] for r in rounds)) if n in short else attempt
+        for n, attempt in enumerate(attempts)
+    ]
 
 
 def _through_http(requests: list[Request], target: float) -> list[float]:
@@ -70,7 +85,7 @@ def _through_http(requests: list[Request], target: float) -> list[float]:
 
 
 def _row(work: str, form: str, races: list[Race], ours: list[float], goal: str) -> list[str]:
-    outcomes = [race.peers[form][-1] for race in races]
+    outcomes = [race.peers[form] for race in races]
     ratios = [outcome.seconds / seconds for outcome, seconds in zip(outcomes, ours, strict=True)]
     missed = sum(not outcome.reached for outcome in outcomes)
     at_least = "at least " if missed else ""
@@ -138,7 +153,7 @@ def run() -> str:
     ]
     memory = max(_peak_megabytes(partial(price, job_of(r, sets[five][1]))) for r in sets[five][0])
     headline = races[two][0]
-    peer = headline.peers["QuantLib"][-1]
+    peer = headline.peers["QuantLib"]
     header = ["Work", "Peer", "Ours", "Our worst error", "Peer's time", "Peer reached it"]
     return f"""{table([*header, "Median", "Worst", "Target"], rows)}
 
@@ -151,9 +166,10 @@ true value (our own price at a far tighter tolerance), and its settings are sear
 cheapest that reach the error. The engines are `Fd2dBlackScholesVanillaEngine`,
 `FdndimBlackScholesVanillaEngine` and `MCAmericanBasketEngine`. An extrapolated pair of grids counts
 if the next size up reaches the error too. Monte Carlo gets the paths that make one standard error
-equal to the error. The search stops at runs of about {LONGEST_RUN:.0f} s (an eighth of that for
-extrapolated pairs, a quarter for Monte Carlo); where the peer had not
-arrived by then, its last time stands in and the ratio is a lower bound.
+equal to the error. The search stops at runs of about {LONGEST_RUN:.0f} s (a quarter of that for
+extrapolated pairs, half for Monte Carlo); where the peer had not
+arrived by then, its last time stands in and the ratio is a lower bound. Runs of up to a second
+are timed in {_ROUNDS} rounds that alternate with ours.
 
 ![Error against time, for the first contract of each kind](images/{PLOT.name})"""
 

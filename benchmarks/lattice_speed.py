@@ -46,7 +46,7 @@ def _scaling_row(lattice: Lattice, steps: int) -> list[object]:
     lattice.run(steps, False)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    # A node's update is three passes over memory: one along each axis, and one to exercise.
+    # A node's update counts as three passes over memory: one along each axis, and one to exercise.
     size = int(nodes @ nodes / nodes.sum())
     passes = round(3 * nodes.sum() / size)
     _stream(np.ones(size), np.ones(size), 1)
@@ -69,8 +69,9 @@ its price alone in the median, and {times(max(ratios))} at worst; the target is 
 
 {table(header, [_scaling_row(lattice, steps) for steps in (160, 1600)])}
 
-These are single runs of the README's example. The bare loop makes as many passes as the lattice,
-three an update, over arrays of its typical size, with one load and one multiply-add a node."""
+These are single runs of the README's example. The bare loop makes three passes an update (two
+axes and exercise) over arrays of the lattice's typical size, with one load and one multiply-add a
+node. An update on the lattice takes about thirty operations and a division."""
 
 
 if __name__ == "__main__":

@@ -1,21 +1,25 @@
 """Finding the cheapest settings at which the peer reaches an error."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import product
 
 from benchmarks.peer import Peer
 from benchmarks.timing import timed
 
-LONGEST_RUN = 24.0  # seconds
+LONGEST_RUN = 12.0  # seconds
 
 
 @dataclass(frozen=True)
 class Attempt:
+    """`again` repeats the work, so that it can be timed beside ours."""
+
     seconds: float
     error: float
     reached: bool = False
+    again: Callable[[], object] | None = None
 
 
 @dataclass
@@ -35,9 +39,7 @@ class GridSearch:
             if self._predicted_seconds(nodes, count) > LONGEST_RUN:
                 break
             if self._time_error(count) <= 2 * self.target >= self._space_error(nodes):
-                value, seconds = self._run(nodes, count)
-                error = abs(value - self.truth)
-                attempts.append(Attempt(seconds, error, error <= self.target))
+                attempts.append(self._on_grid(nodes, count))
                 if attempts[-1].reached:
                     return attempts
         # Nothing affordable reaches the target. The best affordable grid bounds the time below.
@@ -45,9 +47,7 @@ class GridSearch:
             g for g in product(sizes, steps) if self._predicted_seconds(*g) <= LONGEST_RUN
         ]
         best = min(affordable, key=lambda g: self._time_error(g[1]) + self._space_error(g[0]))
-        value, seconds = self._run(*best)
-        error = abs(value - self.truth)
-        return [*attempts, Attempt(seconds, error, error <= self.target)]
+        return [*attempts, self._on_grid(*best)]
 
     def extrapolated(self) -> list[Attempt]:
         """Richardson between grids that halve both errors. The next size up must reach it too."""
@@ -55,11 +55,11 @@ class GridSearch:
         trials = [(k, ratio) for k in range(1, len(sizes) - 1) for ratio in (0.5, 2.0)]
         for k, ratio in sorted(trials, key=lambda t: self._work(sizes[t[0]], sizes[t[0]] * t[1])):
             steps = 2 * round(sizes[k] * ratio / 2)
-            if self._predicted_seconds(sizes[k], steps) > LONGEST_RUN / 8:
+            if self._predicted_seconds(sizes[k], steps) > LONGEST_RUN / 4:
                 break
             attempt = self._richardson(k, steps)
             if attempt.error <= self.target >= self._richardson(k + 1, 2 * steps).error:
-                return [*attempts, Attempt(attempt.seconds, attempt.error, reached=True)]
+                return [*attempts, replace(attempt, reached=True)]
             attempts.append(attempt)
         return attempts
 
@@ -92,11 +92,19 @@ class GridSearch:
         probes = self._sizes()[2:4]
         return min(abs(self._run(n, 24)[0] + drift - self.truth) * n**2 for n in probes) / nodes**2
 
+    def _on_grid(self, nodes: int, steps: int) -> Attempt:
+        value, seconds = self._run(nodes, steps)
+        error, again = abs(value - self.truth), partial(self.peer.on_grid, nodes, steps)
+        return Attempt(seconds, error, error <= self.target, again)
+
     def _richardson(self, size: int, steps: int) -> Attempt:
-        sizes = self._sizes()
-        coarse, coarse_seconds = self._run(sizes[size - 1], steps // 2)
-        fine, fine_seconds = self._run(sizes[size], steps)
-        return Attempt(coarse_seconds + fine_seconds, abs(2 * fine - coarse - self.truth))
+        grids = (self._sizes()[size - 1], steps // 2), (self._sizes()[size], steps)
+        (coarse, coarse_seconds), (fine, fine_seconds) = (self._run(*grid) for grid in grids)
+        return Attempt(
+            coarse_seconds + fine_seconds,
+            abs(2 * fine - coarse - self.truth),
+            again=lambda: [self.peer.on_grid(*grid) for grid in grids],
+        )
 
 
 def regression_search(peer: Peer, truth: float, target: float) -> list[Attempt]:
@@ -108,6 +116,6 @@ def regression_search(peer: Peer, truth: float, target: float) -> list[Attempt]:
     for order in (2, 3, 4):
         (value, _), seconds = timed(partial(peer.by_regression, order, pairs))
         attempts.append(Attempt(seconds, abs(value - truth), abs(value - truth) <= target))
-        if attempts[-1].reached or seconds > LONGEST_RUN / 4:
+        if attempts[-1].reached or seconds > LONGEST_RUN / 2:
             break
     return attempts

@@ -19,7 +19,6 @@ _TIGHT = 5e-6  # of the scale
 
 
 def price_early_exercise(job: OptionJob, terms: Terms, motion: Motion) -> Valuation:
-    option = job.contract
     priced, rungs, is_near = _lattices(job, lattice_for(job, terms, motion))
     refined = refine(
         lambda rung: priced.run(rung).price,
@@ -30,7 +29,7 @@ def price_early_exercise(job: OptionJob, terms: Terms, motion: Motion) -> Valuat
         job.limit,
         wary=is_near or _may_agree_by_luck(job, priced.lattice),
     )
-    intrinsic = float(option.payoff(job.market.spots)) if option.can_exercise_today else 0.0
+    intrinsic = max(terms.proceeds(terms.amounts), 0.0) if job.contract.can_exercise_today else 0.0
     if not job.greeks:
         return refined.valuation(intrinsic, Greeks())
     if is_exercised(job, priced.lattice, priced.run(len(refined.steps) - 1)):
