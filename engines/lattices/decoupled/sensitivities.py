@@ -86,8 +86,8 @@ class Reader:
     def _change(self, index: int, steps: int) -> Floats:
         if (index, steps) not in self._changes:
             lattice, direction = self.rungs.lattice, self.directions.weak[:, index]
-            # The move shrinks with the spacing, so that two rungs disagree if it is too large.
-            step = _NUDGE * self.directions.width * math.sqrt(steps_at(lattice.shape, 2) / steps)
+            # The move shrinks from rung to rung, so that they disagree if it is too large.
+            step = _NUDGE * self.directions.width * (steps_at(lattice.shape, 2) / steps) ** 0.25
             step = min(step, max(_room(lattice, direction), step / 20))
             up, down = (
                 lattice.with_terms_scaled(np.exp(move * direction)).run(steps, True).paid.value

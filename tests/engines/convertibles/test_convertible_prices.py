@@ -226,3 +226,14 @@ def test_a_bond_just_short_of_conversion_keeps_its_gamma():
     assert found.greeks.gamma == pytest.approx(finer.greeks.gamma, rel=0.02)
     assert found.greeks.delta == pytest.approx(finer.greeks.delta, rel=0.002)
     assert abs(found.price - finer.price) <= found.error_estimate
+
+
+def test_at_a_yield_of_zero_dividend_rho_is_the_slope_there():
+    """A yield of 0.0005 already makes the holder convert today, so a central bump is 10% off."""
+    job = job_for(100617)
+    fine = replace(job, method=Method(tolerance=1e-4), greeks=frozenset())
+    up, down = (
+        price(replace(fine, market=job.market.with_asset(0, dividend_yield=shift))).price
+        for shift in (2e-5, -2e-5)
+    )
+    assert price(job).greeks.dividend_rho[0] == pytest.approx((up - down) / 4e-5, rel=5e-3)
