@@ -13,6 +13,7 @@ import orjson
 
 from benchmarks import contracts
 from benchmarks.contracts import Request, job_of
+from benchmarks.own_search import cheapest_pair
 from benchmarks.peer import Peer
 from benchmarks.peer_search import LONGEST_RUN, Attempt, GridSearch, regression_search
 from benchmarks.timing import duration, table, timed, times
@@ -27,9 +28,13 @@ _ROUNDS, _SHORT_RUN = 5, 1.0  # the peer's runs of up to so many seconds are tim
 
 @dataclass(frozen=True)
 class Race:
-    """`peers` holds the outcome of each form of the peer, and `curves` all that was tried."""
+    """`peers` holds the outcome of each form of the peer, and `curves` all that was tried.
+
+    `told` is our lattice's time when it need not prove its error. It is searched on three assets.
+    """
 
     ours: Attempt
+    told: Attempt
     peers: dict[str, Attempt]
     curves: dict[str, list[Attempt]]
 
@@ -55,10 +60,12 @@ def _race(request: Request, target: float, plotted: bool) -> Race:
     if plotted:
         ladder = [_ours(request, target * factor, truth) for factor in (100, 10, 1, 0.3)]
         curves = {**curves, "lattice-pricer": ladder}
-    ours, *outcomes = _in_turns([_ours(request, target, truth), *(a[-1] for a in peers.values())])
+    ours = _ours(request, target, truth)
+    told = cheapest_pair(job_of(request, target), truth) if assets == 3 else ours
+    ours, told, *outcomes = _in_turns([ours, told, *(tried[-1] for tried in peers.values())])
     times_taken = ", ".join(duration(attempt.seconds) for attempt in (ours, *outcomes))
     print(f"{request['product']} on {assets} assets: {times_taken}", file=sys.stderr, flush=True)
-    return Race(ours, dict(zip(peers, outcomes, strict=True)), curves)
+    return Race(ours, told, dict(zip(peers, outcomes, strict=True)), curves)
 
 
 def _in_turns(attempts: list[Attempt]) -> list[Attempt]:
@@ -84,16 +91,16 @@ def _through_http(requests: list[Request], target: float) -> list[float]:
     return seconds
 
 
-def _row(work: str, form: str, races: list[Race], ours: list[float], goal: str) -> list[str]:
+def _row(work: str, form: str, races: list[Race], ours: list[Attempt], goal: str) -> list[str]:
     outcomes = [race.peers[form] for race in races]
-    ratios = [outcome.seconds / seconds for outcome, seconds in zip(outcomes, ours, strict=True)]
+    ratios = [peer.seconds / own.seconds for peer, own in zip(outcomes, ours, strict=True)]
     missed = sum(not outcome.reached for outcome in outcomes)
     at_least = "at least " if missed else ""
     return [
         work,
         form,
-        duration(statistics.median(ours)),
-        f"{max(race.ours.error for race in races):.1e}",
+        duration(statistics.median(own.seconds for own in ours)),
+        f"{max(own.error for own in ours):.1e}",
         duration(statistics.median(outcome.seconds for outcome in outcomes)),
         f"{len(races) - missed} of {len(races)}",
         at_least + times(statistics.median(ratios)),
@@ -141,14 +148,19 @@ def run() -> str:
     }
     _plot({work: (races[work][0], target) for work, (_, target) in sets.items()})
     two, three, five = sets
-    in_process = {work: [race.ours.seconds for race in races[work]] for work in sets}
-    by_http = _through_http(*sets[two])
+    in_process = {work: [race.ours for race in races[work]] for work in sets}
+    by_http = [
+        replace(own, seconds=seconds)
+        for own, seconds in zip(in_process[two], _through_http(*sets[two]), strict=True)
+    ]
+    told = [race.told for race in races[three]]
     rows = [
         _row(f"{two}, through HTTP", "QuantLib", races[two], by_http, "1,000x"),
         _row("The same", "QuantLib, extrapolated", races[two], by_http, "100x"),
         _row("The same, in process", "QuantLib, extrapolated", races[two], in_process[two], ""),
         _row(three, "QuantLib", races[three], in_process[three], "300x"),
         _row("The same", "QuantLib, extrapolated", races[three], in_process[three], ""),
+        _row("The same, ours told the true value too", "QuantLib", races[three], told, ""),
         _row(five, "QuantLib", races[five], in_process[five], "20x"),
     ]
     memory = max(_peak_megabytes(partial(price, job_of(r, sets[five][1]))) for r in sets[five][0])
@@ -161,15 +173,15 @@ The README's example takes {duration(headline.ours.seconds)} in process, for an 
 {headline.ours.error:.0e}. QuantLib takes {duration(peer.seconds)} for {peer.error:.1e}:
 {times(peer.seconds / headline.ours.seconds)}. Five assets take {memory:.0f} MB at most.
 
-We are given the error as the tolerance, so our time includes proving it. The peer is told the
-true value (our own price at a far tighter tolerance), and its settings are searched for the
-cheapest that reach the error. The engines are `Fd2dBlackScholesVanillaEngine`,
-`FdndimBlackScholesVanillaEngine` and `MCAmericanBasketEngine`. An extrapolated pair of grids counts
-if the next size up reaches the error too. Monte Carlo gets the paths that make one standard error
-equal to the error. The search stops at runs of about {LONGEST_RUN:.0f} s (a quarter of that for
-extrapolated pairs, half for Monte Carlo); where the peer had not
-arrived by then, its last time stands in and the ratio is a lower bound. Runs of up to a second
-are timed in {_ROUNDS} rounds that alternate with ours.
+We are given the error as the tolerance, so our time includes proving it. The peer is told the true
+value (our own price at a far tighter tolerance), and its settings are searched for the cheapest
+that reach the error. The engines are `Fd2dBlackScholesVanillaEngine`,
+`FdndimBlackScholesVanillaEngine` and `MCAmericanBasketEngine`. An extrapolated pair of grids, the
+peer's or ours, counts if the next size up reaches the error too. Monte Carlo gets the paths that
+make one standard error equal to the error. The search stops at runs of about {LONGEST_RUN:.0f} s (a
+quarter of that for extrapolated pairs, half for Monte Carlo); where the peer had not arrived by
+then, its last time stands in and the ratio is a lower bound. Runs of up to a second are timed in
+{_ROUNDS} rounds that alternate with ours.
 
 ![Error against time, for the first contract of each kind](images/{PLOT.name})"""
 

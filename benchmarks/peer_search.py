@@ -9,7 +9,7 @@ from itertools import product
 from benchmarks.peer import Peer
 from benchmarks.timing import timed
 
-LONGEST_RUN = 12.0  # seconds
+LONGEST_RUN = 16.0  # seconds
 
 
 @dataclass(frozen=True)

@@ -7,14 +7,15 @@ from engines.analytic.digital import digital
 from engines.analytic.log_basket import log_basket
 from engines.analytic.many_terms import many_terms
 from engines.analytic.rainbow import rainbow
-from engines.analytic.result import ROUNDING, TermValue
-from engines.analytic.spread import quick_spread
+from engines.analytic.result import TermValue
+from engines.analytic.spread import ROUNDING, quick_spread
 from engines.analytic.three_terms import three_terms
 from engines.core.arrays import Floats
+from engines.core.at_expiry import AtExpiry
 from engines.core.exposure import greeks_from
 from engines.core.job import OptionJob
 from engines.core.payoffs import Digital, Geometric, LogSum, Rainbow, WeightedSum
-from engines.core.terms import AtExpiry, ratio_loadings, terms_of
+from engines.core.terms import ratio_loadings, terms_of
 from engines.core.valuation import Greeks, Valuation
 
 

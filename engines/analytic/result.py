@@ -4,8 +4,6 @@ from typing import NamedTuple
 
 from engines.core.arrays import Floats
 
-ROUNDING = 1e-13  # of the amounts that are added up
-
 
 class TermValue(NamedTuple):
     """Cash deltas and cash gammas to a payoff's terms. The deltas add up to the price."""

@@ -8,15 +8,15 @@ import math
 
 import numpy as np
 
-from engines.analytic.result import ROUNDING
 from engines.analytic.three_terms import by_trapezoids
 from engines.core.arrays import Floats
+from engines.core.at_expiry import european_greeks, terms_at_expiry
 from engines.core.jit import kernel
 from engines.core.job import OptionJob
 from engines.core.payoffs import WeightedSum
-from engines.core.terms import european_greeks, terms_at_expiry
 from engines.core.valuation import Greeks, Valuation
 
+ROUNDING = 1e-13  # of the amounts that a formula adds up
 _POWERS = np.eye(3, 2)
 
 

@@ -13,11 +13,10 @@ import numpy as np
 
 from engines.core.arrays import Floats
 from engines.core.curve import Curve
-from engines.core.exposure import Exposure, Weighed, weigh
+from engines.core.exposure import Exposure
 from engines.core.jit import kernel
 from engines.core.market import Market
 from engines.core.payoffs import Geometric, LogSum, Rainbow, WeightedSum
-from engines.core.valuation import Greeks
 
 # x is (exp(p x) - 1) / p to within p x^2 / 2, which makes a log basket a geometric one.
 _LOG_AS_POWER = 1e-7
@@ -48,12 +47,14 @@ class Terms(NamedTuple):
     pick: int = 1
 
     def motion(self, market: Market) -> Motion:
-        return Motion(*_motion(self.powers, *market.for_kernels()))
+        return Motion(*motion_of(self.powers, *market.for_kernels()))
 
     def forwards(self, motion: Motion, rate: Curve, times: Floats) -> Floats:
         """Today's value of each term received at each time, along a new last axis."""
         flat = times.ravel()
-        found = _forwards(self.amounts, motion.per_rate, motion.constant, flat, rate.integral(flat))
+        found = forwards_of(
+            self.amounts, motion.per_rate, motion.constant, flat, rate.integral(flat)
+        )
         return found.reshape(*times.shape, -1)
 
     def proceeds(self, amounts: Floats) -> float:
@@ -64,25 +65,7 @@ class Terms(NamedTuple):
 
     def exposure(self, slope: Floats, curvature: Floats) -> Exposure:
         """The exposure to the assets, given the cash deltas and cash gammas to the terms."""
-        return Exposure(*_to_assets(self.powers, slope, curvature))
-
-
-class AtExpiry:
-    """The terms' forwards and the covariance of their logs, for an option that is held till then.
-
-    A formula takes microseconds, so each way in and out of it is a single compiled call.
-    """
-
-    def __init__(self, terms: Terms, market: Market, expiry: float) -> None:
-        self._inputs = terms.powers, *market.for_kernels(), expiry
-        self._rate = market.rate
-        integral = float(market.rate.integral(expiry))
-        self.forwards, self.covariance = terms_at_expiry(*self._inputs, terms.amounts, integral)
-
-    def greeks(self, slope: Floats, curvature: Floats) -> Greeks:
-        """From the cash deltas and cash gammas to the terms."""
-        short_rate = float(self._rate.forward(0.0))
-        return Greeks(*european_greeks(*self._inputs, short_rate, slope, curvature))
+        return Exposure(*to_assets(self.powers, slope, curvature))
 
 
 def terms_of(payoff: WeightedSum | Geometric | LogSum | Rainbow, spots: Floats) -> Terms:
@@ -115,7 +98,7 @@ def _each_asset(count: int) -> Floats:
 
 
 @kernel
-def _motion(powers: Floats, assets: Floats, correlation: Floats) -> tuple[Floats, Floats, Floats]:
+def motion_of(powers: Floats, assets: Floats, correlation: Floats) -> tuple[Floats, Floats, Floats]:
     terms, count = powers.shape
     covariance, per_rate, constant = np.zeros((terms, terms)), np.zeros(terms), np.zeros(terms)
     for term in range(terms):
@@ -136,7 +119,7 @@ def _motion(powers: Floats, assets: Floats, correlation: Floats) -> tuple[Floats
 
 
 @kernel
-def _forwards(
+def forwards_of(
     amounts: Floats, per_rate: Floats, constant: Floats, times: Floats, integrals: Floats
 ) -> Floats:
     forwards = np.empty((len(times), len(amounts)))
@@ -148,40 +131,7 @@ def _forwards(
 
 
 @kernel
-def terms_at_expiry(
-    powers: Floats,
-    assets: Floats,
-    correlation: Floats,
-    expiry: float,
-    amounts: Floats,
-    integral: float,
-) -> tuple[Floats, Floats]:
-    """`AtExpiry` for kernels; `integral` is that of the short rate."""
-    covariance, per_rate, constant = _motion(powers, assets, correlation)
-    forwards = _forwards(amounts, per_rate, constant, np.full(1, expiry), np.full(1, integral))
-    for i in range(len(amounts)):
-        for j in range(len(amounts)):
-            covariance[i, j] *= expiry
-    return forwards[0], covariance
-
-
-@kernel
-def european_greeks(
-    powers: Floats,
-    assets: Floats,
-    correlation: Floats,
-    expiry: float,
-    short_rate: float,
-    slope: Floats,
-    curvature: Floats,
-) -> Weighed:
-    """`AtExpiry.greeks` for kernels."""
-    today = _to_assets(powers, slope, curvature)
-    return weigh(assets, correlation, short_rate, today, today, expiry, expiry > 0)
-
-
-@kernel
-def _to_assets(powers: Floats, slope: Floats, curvature: Floats) -> tuple[float, Floats, Floats]:
+def to_assets(powers: Floats, slope: Floats, curvature: Floats) -> tuple[float, Floats, Floats]:
     terms, count = powers.shape
     value, first, second = 0.0, np.zeros(count), np.zeros((count, count))
     for term in range(terms):

@@ -4,47 +4,34 @@ A jump in the payoff cannot be sampled on nodes. Each condition is blurred over 
 half a spacing instead, which adds an error in even powers of the spacing; extrapolation removes it.
 """
 
-import math
 from dataclasses import replace
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
 from engines.core.arrays import Floats
 from engines.core.bumping import Bumps, bumped_greeks
-from engines.core.jit import borrowing, kernel
 from engines.core.job import Cost, OptionJob
 from engines.core.mixing import mix_greeks
 from engines.core.payoffs import Digital
 from engines.core.settling import settled, tightening
 from engines.core.valuation import Greeks, Notice, Valuation
-from engines.lattices.decoupled.ball import Ball, ball_of, middle, stored_half
-from engines.lattices.decoupled.halving import halved
-from engines.lattices.decoupled.plan import Plan, Shape, level_of, shape_for, steps_at
+from engines.lattices.decoupled.digital_sweep import Conditions, sweep_digital
+from engines.lattices.decoupled.greeks import too_much_for_greeks
+from engines.lattices.decoupled.plan import level_of
 from engines.lattices.decoupled.refinement import refine, weights
 from engines.lattices.decoupled.rotation import oblique
-from engines.lattices.decoupled.sweeps import step_back
+from engines.lattices.decoupled.shape import Shape, shape_for, steps_at
 
-_BLUR = 0.6  # spacings
-_SETTLED = 5.5  # blurs beyond which a condition simply holds or fails
 _ORDERS = (1.0, 2.0)
+_ROUNDING = 1e-14  # in a log price
 _WORK_FACTOR = 8  # against a node of a struck payoff
 _SETTLING_WORK = 3e9  # at the default tolerance
 
 
-class _Conditions(NamedTuple):
-    """Condition j holds at step k where margins[k, j] + normals[j] . z > 0; normals are unit."""
-
-    margins: Floats
-    normals: Floats
-    amounts: Floats  # per step: the payment at the centre, discounted
-    amount_loading: Floats
-
-
 def price_bermudan_digital(job: OptionJob) -> Valuation:
     option, market = job.contract, job.market
-    loadings = oblique(_principal_loadings(job), np.eye(len(market.assets)))
+    loadings = oblique(_moving(_principal_loadings(job)), np.eye(len(market.assets)))
     shape = _shape(job, loadings)
 
     refined = refine(
@@ -60,7 +47,7 @@ def price_bermudan_digital(job: OptionJob) -> Valuation:
         return refined.valuation(on_offer, Greeks())
     if on_offer > refined.price:
         return refined.valuation(on_offer, _greeks_of_the_offer(job, on_offer))
-    greeks, doubts = _greeks(job, loadings, len(refined.steps) - 1)
+    greeks, doubts = _greeks(job, len(refined.steps) - 1)
     return replace(refined.valuation(on_offer, greeks), warnings=doubts)
 
 
@@ -76,11 +63,13 @@ def _greeks_of_the_offer(job: OptionJob, amount: float) -> Greeks:
     return bumped_greeks(job, reprice, amount, Bumps(spot=0.01), Greeks())
 
 
-def _greeks(job: OptionJob, loadings: Floats, rung: int) -> tuple[Greeks, tuple[Notice, ...]]:
+def _greeks(job: OptionJob, rung: int) -> tuple[Greeks, tuple[Notice, ...]]:
     """By re-pricing, from the price's rung or the highest that the work limit allows."""
     # Today's offer was declined or is out of reach, and a bump must not bring it back.
     dates = tuple(time for time in job.contract.exercise_times if time > 0)
     job = replace(job, contract=replace(job.contract, exercise_times=dates))
+    # A bump can set a singular market moving in any direction, so these lattices keep every axis.
+    loadings = oblique(_principal_loadings(job), np.eye(len(job.market.assets)))
     shape, vol = _shape(job, loadings), min((v for v in job.market.vols if v > 0), default=0.01)
     bumps = Bumps(0.05 * vol * dates[0] ** 0.5, 0.02 * vol, 1e-3, 5e-3, 0.02 * dates[0] / dates[-1])
 
@@ -105,21 +94,27 @@ def _greeks(job: OptionJob, loadings: Floats, rung: int) -> tuple[Greeks, tuple[
 
     while rung > 1 and not fits(rung, job.limit.work / 2):
         rung -= 1
+    if not fits(rung, job.limit.work):
+        raise too_much_for_greeks()
     most = min(_SETTLING_WORK * tightening(job), job.limit.work / 2)
     return settled(job, greeks_at, rung, lambda higher: fits(higher, most))
 
 
 def _principal_loadings(job: OptionJob) -> Floats:
     variances, axes = np.linalg.eigh(job.market.covariance * job.contract.expiry)
+    return axes * np.sqrt(abs(variances))
+
+
+def _moving(loadings: Floats) -> Floats:
+    """The axes along which the prices move, and at least one."""
+    variances = (loadings**2).sum(axis=0)
     moving = variances >= 1e-13 * variances[-1] + 1e-300
     moving[-1] = True
-    return axes[:, moving] * np.sqrt(abs(variances[moving]))
+    return loadings[:, moving]
 
 
 def _turned_like(loadings: Floats, model: Floats) -> Floats:
     """The loadings turned as close to the model as can be, so that a bump keeps its grid."""
-    if loadings.shape != model.shape:
-        return oblique(loadings, np.eye(len(loadings)))
     left, _, right = np.linalg.svd(loadings.T @ model)
     return loadings @ left @ right
 
@@ -136,63 +131,16 @@ def _price(job: OptionJob, loadings: Floats, steps: int) -> float:
     plan = level_of(_shape(job, loadings), steps).plan
     years = plan.times * job.contract.expiry
     logs = np.log(market.spots) + market.carry(years) - years[:, None] * market.vols**2 / 2
-    # A condition on an asset without volatility gets an infinitely sharp edge.
+    # A condition on an asset without volatility gets an infinitely sharp edge, and holds on it.
     sizes = np.linalg.norm(loadings, axis=1)
     sides = np.array(payoff.directions) / np.where(market.vols > 0, sizes, 1e-100)
     amounts = market.rate.discount(years) * (
         np.exp(logs[:, 0]) if payoff.pays_asset else payoff.cash
     )
-    conditions = _Conditions(
-        (logs - np.log(payoff.strikes)) * sides,
+    conditions = Conditions(
+        (logs - np.log(payoff.strikes)) * sides + (market.vols == 0) * _ROUNDING * abs(sides),
         np.ascontiguousarray(loadings * (sides * (market.vols > 0))[:, None]),
         amounts,
         loadings[0] * payoff.pays_asset,
     )
-    return _sweep(plan, conditions)
-
-
-@kernel
-def _sweep(plan: Plan, conditions: _Conditions) -> float:
-    dimensions = len(conditions.amount_loading)
-    ball, on_row = ball_of(dimensions, plan.radii[0]), np.empty(len(conditions.normals))
-    values = np.zeros(ball.size)
-    _offer(ball, plan.spacings[0], conditions, 0, on_row, values)
-    for grid in range(len(plan.radii)):
-        if grid > 0:
-            ball, values = halved(ball, values, plan.radii[grid], plan.entry_variances[grid])
-        spare = values.copy()
-        for step in range(plan.first_steps[grid], plan.first_steps[grid + 1]):
-            values, spare, _ = step_back(plan, step, ball, dimensions, values, spare)
-            if plan.exercisable[step]:
-                _offer(ball, plan.spacings[grid], conditions, step, on_row, values)
-    return values[ball.size // 2]
-
-
-@borrowing
-def _offer(
-    ball: Ball, spacing: float, conditions: _Conditions, step: int, on_row: Floats, values: Floats
-) -> None:
-    margins, normals, amounts, amount_loading = conditions
-    last = len(ball.strides)
-    for row in range(len(ball.places)):
-        exponent = 0.0
-        for j in range(len(on_row)):
-            on_row[j] = margins[step, j] / spacing
-        for axis in range(last):
-            exponent += amount_loading[axis] * ball.coordinates[row, axis]
-            for j in range(len(on_row)):
-                on_row[j] += normals[j, axis] * ball.coordinates[row, axis]
-        half, here = stored_half(ball.squares[row], ball.radius), middle(ball, row)
-        for k in range(-half, half):
-            worst = _SETTLED
-            for j in range(len(on_row)):
-                worst = min(worst, (on_row[j] + normals[j, last] * k) / _BLUR)
-            if worst <= -_SETTLED:
-                continue
-            holds = 1.0
-            for j in range(len(on_row)):
-                margin = (on_row[j] + normals[j, last] * k) / _BLUR
-                if margin < _SETTLED:
-                    holds *= 0.5 * math.erfc(-margin / math.sqrt(2.0))
-            amount = amounts[step] * math.exp(spacing * (exponent + amount_loading[last] * k))
-            values[here + k] += holds * max(amount - values[here + k], 0.0)
+    return sweep_digital(plan, conditions)

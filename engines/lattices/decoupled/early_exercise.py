@@ -57,9 +57,9 @@ def _lattices(job: OptionJob, lattice: Lattice) -> tuple[Rungs, Rungs, bool]:
     if lattice.shape.dimensions == 3 and lattice.ridge is None:
         # Here the finer grids towards today are most of a coarse lattice's work.
         plain = Rungs(lattice.made_plain(), job.limit, for_greeks=False)
-        if not _is_near_the_boundary(plain, _NEAR_FOR_PLAIN):
+        if not _is_near_the_boundary(job, plain, _NEAR_FOR_PLAIN):
             return plain, rungs, False
-    if is_near := _is_near_the_boundary(rungs, _NEAR):
+    if is_near := _is_near_the_boundary(job, rungs, _NEAR):
         rungs = rungs.on(lattice.widened())
     return rungs, rungs, is_near
 
@@ -75,8 +75,10 @@ def _may_agree_by_luck(job: OptionJob, lattice: Lattice) -> bool:
     return dimensions != 2 or is_tight or lattice.ridge is not None or lattice.orders != SOFT_ORDERS
 
 
-def _is_near_the_boundary(rungs: Rungs, lives: float) -> bool:
+def _is_near_the_boundary(job: OptionJob, rungs: Rungs, lives: float) -> bool:
     """Near the boundary the time value is the loss a year times the years to diffuse there."""
+    if not rungs.level(0).cost.fits(job.limit):
+        return False  # refinement will refuse it
     lattice, share = rungs.lattice, 1 / 8
     terms, soon = lattice.terms, share * lattice.option.expiry
     proceeds = terms.proceeds(terms.amounts)

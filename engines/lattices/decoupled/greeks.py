@@ -9,9 +9,9 @@ from engines.core.job import Method, OptionJob
 from engines.core.settling import settled, tightening
 from engines.core.valuation import Greeks, Notice
 from engines.lattices.decoupled.lattice import Lattice, Run, has_ridges, lattice_for
-from engines.lattices.decoupled.plan import MOST_STEPS, steps_at
 from engines.lattices.decoupled.rungs import Rungs
 from engines.lattices.decoupled.sensitivities import Reader, directions_of, stirred_loadings
+from engines.lattices.decoupled.shape import MOST_STEPS, steps_at
 from engines.settled import paid_today
 
 _SETTLING_WORK = (2e8, 1.5e9)  # for up to two dimensions and for more, at the default tolerance
@@ -38,8 +38,7 @@ def lattice_greeks(job: OptionJob, rungs: Rungs, steps: int) -> tuple[Greeks, tu
         return held_at(rung)
 
     if work_at(1) > job.limit.work:
-        message = "the coarsest lattices for this contract's Greeks already pass the work limit"
-        raise Refusal("too_much_work", message, ("greeks",))
+        raise too_much_for_greeks()
     rung, most = 1, job.limit.work / 2
     while (rung < 2 or steps_at(lattice.shape, rung) < steps) and fits(rung + 1, most):
         rung += 1
@@ -47,6 +46,11 @@ def lattice_greeks(job: OptionJob, rungs: Rungs, steps: int) -> tuple[Greeks, tu
         return greeks_at(rung), (_OFF_THE_RIDGES,)
     most = min(_SETTLING_WORK[lattice.shape.dimensions > 2] * tightening(job), most)
     return settled(job, greeks_at, rung, lambda higher: fits(higher, most))
+
+
+def too_much_for_greeks() -> Refusal:
+    message = "the coarsest lattices for these Greeks pass the work limit; ask for the price alone"
+    return Refusal("too_much_work", message, ("greeks",))
 
 
 def is_exercised(job: OptionJob, lattice: Lattice, run: Run) -> bool:

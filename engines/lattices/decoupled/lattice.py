@@ -14,10 +14,11 @@ from engines.core.option import Option
 from engines.core.terms import Motion, Terms, balanced, ratio_loadings
 from engines.lattices.decoupled.paid import Paid, with_ties_shared
 from engines.lattices.decoupled.payout import Notes
-from engines.lattices.decoupled.plan import Level, Shape, level_of, shape_for
+from engines.lattices.decoupled.plan import Level, level_of
 from engines.lattices.decoupled.refinement import SOFT_ORDERS
 from engines.lattices.decoupled.root import AT_CENTRE, Root, root_beside
 from engines.lattices.decoupled.rotation import oblique
+from engines.lattices.decoupled.shape import Shape, shape_for
 from engines.lattices.decoupled.sweeps import Claim, sweep_back, sweep_forward
 
 _MOST_TILT = 6.0  # standard deviations by which the measure may be moved to hold a ridge still

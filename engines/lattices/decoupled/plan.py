@@ -12,14 +12,13 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtri
 
 from engines.core.arrays import Flags, Floats, Ints
 from engines.core.job import Cost
-from engines.core.option import Option
 from engines.lattices.decoupled.ball import volume
 from engines.lattices.decoupled.halving import radius_to_feed
 from engines.lattices.decoupled.lanes import LANES
+from engines.lattices.decoupled.shape import Shape
 from engines.lattices.decoupled.soft_exercise import AREA
 
 _TRINOMIAL = 1 / 3  # the variance of one trinomial step, in squared spacings
@@ -28,53 +27,9 @@ _SAMPLES_PER_AXIS = {1: 8, 2: 3, 3: 2, 4: 1, 5: 1}
 _HALVINGS = {1: 6, 2: 5, 3: 3, 4: 1, 5: 1}  # of an American's spacing
 _BERMUDAN_HALVINGS = {1: 1, 2: 1, 3: 1, 4: 0, 5: 0}
 _MOST_HALVINGS = 12
-_TAIL_SHARE = 0.5  # of the accuracy: the probability that may end outside the ball
-_SMALLEST_TAIL = {1: 1e-14, 2: 1e-10, 3: 1e-7, 4: 1e-5, 5: 5e-5}  # below what steps can reach
 _EARLY_DEVIATIONS = 1.5
-_NEAR_EXPIRY = (0.48, -0.33)
-_FIRST_AMERICAN = {1: 128, 2: 16, 3: 8, 4: 6, 5: 6}  # steps, by dimensions
-_FIRST_BERMUDAN = {1: 4096, 2: 64, 3: 16, 4: 8, 5: 8}
-MOST_STEPS = 2**18
+_NEAR_EXPIRY = (0.48, -0.33)  # factors of 1 / sqrt(k) and of 1 / k, at k steps from expiry
 _ROW_WORK = 25  # node updates that it takes to start on a row
-
-
-class Shape(NamedTuple):
-    """What all the lattices of one contract share.
-
-    The nodes kept at time t lie within `deviations` x sqrt(t) + `drift` x t of the centre, the
-    drift being that of z when a term is the unit of account. `dates` are a Bermudan's after today.
-    With `off_centre`, today's prices may lie up to half a spacing from the grid's centre.
-    A `plain` lattice keeps one spacing, which serves for a price far from the boundary.
-    With `point_samples`, the payoff at expiry is not averaged over each node's cell.
-    """
-
-    dimensions: int
-    deviations: float
-    drift: float
-    dates: tuple[float, ...] | None
-    off_centre: bool
-    point_samples: bool = False
-    plain: bool = False
-
-
-def shape_for(option: Option, loadings: Floats, accuracy: float, off_centre: bool) -> Shape:
-    """`accuracy` is the tolerance over the contract's scale. Rounding lets plans be reused."""
-    dimensions = loadings.shape[1]
-    cut_off = min(max(accuracy * _TAIL_SHARE, _SMALLEST_TAIL[dimensions]), 1e-3)
-    deviations = math.ceil(4 * math.sqrt(chdtri(dimensions, cut_off))) / 4
-    strongest = math.sqrt(max(sum(g * g for g in row) for row in loadings.tolist()))
-    drift = max(math.ceil(4 * strongest - 1.5), 0) / 4
-    dates = tuple(time / option.expiry for time in option.exercise_times if time > 0)
-    return Shape(dimensions, deviations, drift, dates or None, off_centre)
-
-
-def steps_at(shape: Shape, rung: int) -> int:
-    """The ladder that refinement climbs."""
-    first = (_FIRST_AMERICAN if shape.dates is None else _FIRST_BERMUDAN)[shape.dimensions]
-    if shape.dimensions > 3:
-        # Doubling the steps would take ten times the work here.
-        return round(first * 1.5**rung)
-    return (first // 2 if shape.plain else first) << rung
 
 
 class Plan(NamedTuple):

@@ -11,7 +11,7 @@ import numpy as np
 from engines.core.errors import Refusal
 from engines.core.job import Cost
 from engines.core.valuation import Greeks, Valuation
-from engines.lattices.decoupled.plan import MOST_STEPS, Shape, steps_at
+from engines.lattices.decoupled.shape import MOST_STEPS, Shape, steps_at
 
 SOFT_ORDERS = (1.5,)  # soft exercise leaves no error of the first order
 _FEWEST_LEVELS = 3

@@ -2,7 +2,8 @@
 
 from engines.core.job import Cost
 from engines.lattices.decoupled.lattice import Lattice, Run
-from engines.lattices.decoupled.plan import Level, steps_at
+from engines.lattices.decoupled.plan import Level
+from engines.lattices.decoupled.shape import steps_at
 
 _NOTES_SHARE = 0.25  # of the memory limit, for one level's exercise decisions
 

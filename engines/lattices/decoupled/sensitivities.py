@@ -16,9 +16,9 @@ from engines.core.arrays import Floats
 from engines.core.exposure import Exposure
 from engines.lattices.decoupled.lattice import Lattice, Run, kink_normals
 from engines.lattices.decoupled.paid import Paid
-from engines.lattices.decoupled.plan import steps_at
 from engines.lattices.decoupled.refinement import weights
 from engines.lattices.decoupled.rungs import Rungs
+from engines.lattices.decoupled.shape import steps_at
 
 # Shares of the payoff's width: below which a direction is weak, and by which it is then moved.
 _WEAK, _NUDGE = 0.07, 0.05

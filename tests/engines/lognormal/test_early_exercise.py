@@ -220,3 +220,9 @@ def test_a_bermudan_digital_on_two_dates_is_an_inclusion_exclusion():
     both = Orthant(means.ravel(), np.kron(np.minimum.outer(times, times), signed)).probability()[0]
     found = price_only(job(Digital((105.0, 102.0), (1, -1)), data, exercise=(0.5, 1.0)))
     assert abs(found.price - (each - both)) <= found.error_estimate <= 1e-5
+
+
+def test_a_riskless_price_at_its_strike_meets_a_bermudan_digitals_condition():
+    data = market((100, 0.0, 0.0, True), (1e4, 0.1, 0.0))
+    found = price_only(job(Digital((100.0, 100.0), (1, 1)), data, exercise=(0.5, 1.0)))
+    assert found.price == pytest.approx(math.exp(-0.05 * 0.5), abs=1e-5)

@@ -5,8 +5,9 @@ from dataclasses import replace
 import pytest
 
 from engines.core.bumping import Bumps
+from engines.core.errors import Refusal
 from engines.core.job import Cost
-from engines.core.payoffs import Rainbow, WeightedSum
+from engines.core.payoffs import Digital, Rainbow, WeightedSum
 from engines.core.settling import greek_gaps, settled
 from engines.core.valuation import Greeks
 from engines.pricing import price
@@ -60,3 +61,16 @@ def test_a_call_on_the_worst_with_a_riskless_asset_has_the_slopes_of_its_price()
     task = job(Rainbow(1, 97.0, False), data, 0.25, "american", tolerance=3e-5)
     expected = differenced(replace(task, limit=Cost(4e8, 1e9)), Bumps(3e-3, 3e-3, 1e-3, 0.01, 0.04))
     assert_greeks_close(price(task).greeks, expected, 5e-3, 2e-2, floor=1e-3)
+
+
+def test_a_bermudan_digital_at_a_correlation_of_one_keeps_to_the_work_limit():
+    """Its price has one dimension, but a bump to a correlation has three."""
+    dates, asset = (0.5, 1.0), (100, 0.3, 0.02)
+    three = job(Digital((110, 50, 50), (1, 1, 1)), market(*[asset] * 3, correlation=1), 1.0, dates)
+    alone = replace(job(Digital((110,), (1,)), market(asset), 1.0, dates), product="digital")
+    found, expected = price(replace(three, limit=Cost(2e9, 2e8))), price(alone)
+    assert found.price == pytest.approx(expected.price, abs=found.error_estimate + 1e-5)
+    assert found.greeks.delta[0] == pytest.approx(expected.greeks.delta[0], rel=5e-3)
+    assert found.greeks.vega[0] == pytest.approx(expected.greeks.vega[0], rel=5e-3)
+    with pytest.raises(Refusal, match="ask for the price alone"):
+        price(replace(three, limit=Cost(3e7, 2e8)))
