@@ -64,7 +64,13 @@ def can_simulate(job: Job[Any]) -> bool:
     return tame and job.contract.exercise == "european"
 
 
-def simulated(job: OptionJob) -> tuple[float, float]:
+def agrees_with_sampling(job: OptionJob, found: float) -> bool:
+    """A step or a long tail can fool a small sample, so a far larger one has the last word."""
+    samples = (simulated(job, points) for points in (_POINTS, 64 * _POINTS))
+    return any(abs(found - mean) <= spread + job.tolerance for mean, spread in samples)
+
+
+def simulated(job: OptionJob, points: int = _POINTS) -> tuple[float, float]:
     """A European price by plain sampling of the payoff, and five standard errors."""
     market, expiry = job.market, job.contract.expiry
     variances, axes = np.linalg.eigh(market.covariance * expiry)
@@ -72,7 +78,7 @@ def simulated(job: OptionJob) -> tuple[float, float]:
     medians = market.spots * np.exp(market.carry(expiry) - market.vols**2 * expiry / 2)
     means = []
     for seed in range(_REPLICAS):
-        normals = ndtri(qmc.Sobol(len(medians), rng=seed).random(_POINTS) + 2.0**-31)
+        normals = ndtri(qmc.Sobol(len(medians), rng=seed).random(points) + 2.0**-31)
         means.append(job.contract.payoff(medians * np.exp(normals @ loadings.T)).mean())
     discount = float(market.rate.discount(expiry))
     error = 5 * float(np.std(means, ddof=1)) / math.sqrt(_REPLICAS)

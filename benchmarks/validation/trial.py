@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.validation import convertibles, lognormal, models, one_asset
-from benchmarks.validation.reference import can_simulate, reference, simulated
+from benchmarks.validation.reference import agrees_with_sampling, can_simulate, reference
 from engines.core.errors import Refusal
 from engines.core.job import Job
 from engines.core.settling import greek_gaps
@@ -55,10 +55,7 @@ def run_trial(seed: int) -> Trial:
     truth = reference(job, answer)
     assert answer.error_estimate is not None
     assert truth.error_estimate is not None
-    agrees = None
-    if can_simulate(job):
-        sampled, spread = simulated(job)
-        agrees = abs(answer.price - sampled) <= spread + job.tolerance
+    agrees = agrees_with_sampling(job, answer.price) if can_simulate(job) else None
     errors = greek_gaps(job, answer.greeks, truth.greeks)
     return Trial(
         seed,

@@ -23,7 +23,7 @@ _FIRST_LEVEL = 2
 _NOISE = 1e-9
 # Greeks have settled when a level moves them by less than this share of their size or floor.
 _SETTLED, _SETTLED_GAMMA = 0.003, 0.015
-_LUCK = 8  # the move before may be this many times larger; if more, the agreement is chance
+_LUCK = 5  # the move before may be this many times larger; if more, the agreement is chance
 _PARAMETER_FLOOR = 0.03
 _SHORTEST_LIFE = 0.01
 # Greeks are not refined beyond this much work.
@@ -119,7 +119,12 @@ def _greeks_at(job: ConvertibleJob, grid: Grid, level: int, base: Quote) -> dict
     rate_bump = 1.5e-3 if grid.model.spares_equity else 5e-4
     # Bumps shrink with the grid, so that levels disagree if one reaches across a boundary.
     finer = 0.7 ** (level - _FIRST_LEVEL)
-    bumps = Bumps(vol=0.002 * finer, rate=rate_bump * finer, time=max(0.01 * nearest / life, 1e-7))
+    bumps = Bumps(
+        vol=0.002 * finer,
+        rate=rate_bump * finer,
+        time=max(0.01 * nearest / life, 1e-7),
+        zero_yield_from_below=True,
+    )
     greeks = all_greeks(job, partial(grid.quote, level), base, bumps, Greeks())
     named = {name: value for name in job.greeks if (value := getattr(greeks, name)) is not None}
     parameters = named.pop("model", {})

@@ -8,7 +8,6 @@ import numpy as np
 
 from engines.convertibles.contract import ConvertibleJob
 from engines.convertibles.dynamics import dynamics_of
-from engines.core.arrays import Floats
 from engines.core.bumping import Bumps, bumped_greeks, slope
 from engines.core.errors import Refusal
 from engines.core.valuation import Greeks
@@ -46,9 +45,6 @@ def all_greeks(
     """`known`, completed with the market's and the model's Greeks that the job asks for."""
     delta, gamma = _spot_greeks(job, requote, base)
     known = replace(known, delta=np.array([delta]), gamma=np.array([[gamma]]))
-    (asset,) = job.market.assets
-    if "dividend_rho" in job.greeks and asset.dividend_yield == 0 and not asset.is_future:
-        known = replace(known, dividend_rho=_from_below(job, requote, base.price, bumps.rate))
     greeks = bumped_greeks(job, lambda moved: requote(moved).price, base.price, bumps, known)
     if "model" not in job.greeks:
         return greeks
@@ -68,16 +64,6 @@ def all_greeks(
             raise Refusal("greek_unavailable", message, ("greeks",)) from None
 
     return replace(greeks, model={field.name: slope_to(field.name) for field in fields(model)})
-
-
-def _from_below(job: ConvertibleJob, requote: Requote, base: float, bump: float) -> Floats:
-    """The slope at a yield of 0. Any yield above that invites conversion, and bends the price."""
-
-    def price_at(shift: float) -> float | None:
-        moved = replace(job, market=job.market.with_asset(0, dividend_yield=shift))
-        return requote(moved).price if shift < 0 else None
-
-    return np.array([slope(price_at, base, bump)])
 
 
 def _links_credit(job: ConvertibleJob) -> bool:

@@ -16,13 +16,18 @@ from engines.core.valuation import Greeks
 
 @dataclass(frozen=True)
 class Bumps:
-    """Bump sizes: `spot` is relative, `time` a share of the life, and the rest absolute."""
+    """Bump sizes: `spot` is relative, `time` a share of the life, and the rest absolute.
+
+    With `zero_yield_from_below`, a yield of 0 is only lowered. Any yield above it can invite early
+    exercise, which bends the price within the bump.
+    """
 
     spot: float = 1e-4
     vol: float = 1e-4
     rate: float = 1e-4
     correlation: float = 1e-4
     time: float = 1e-4
+    zero_yield_from_below: bool = False
 
 
 def slope(price_at: Callable[[float], float | None], base: float, bump: float) -> float | None:
@@ -78,9 +83,10 @@ class _Bumper(Generic[C]):
     def _asset_slope(self, index: int, field: str, name: str, bump: float) -> float:
         market = self.job.market
         level = getattr(market.assets[index], field)
+        is_capped = field == "dividend_yield" and level == 0 and self.bumps.zero_yield_from_below
 
         def moved(shift: float) -> Market | None:
-            if field == "vol" and level + shift < 0:
+            if (field == "vol" and level + shift < 0) or (is_capped and shift > 0):
                 return None
             return market.with_asset(index, **{field: level + shift})
 

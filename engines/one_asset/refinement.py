@@ -74,15 +74,18 @@ def _greeks(levels: _Levels, level: int) -> Greeks:
     scale = job.contract.scale(market)
     # An exercise boundary moves node by node. That shows in vega first, and needs a closer mesh.
     is_american = Claim.of(job.contract).is_american
+    # Any yield above 0 invites a call's exercise, so a yield of 0 is lowered.
+    yield_bump = _BUMP if asset.dividend_yield else -_BUMP
     moved = {
         "vega": market.with_asset(0, vol=asset.vol + _BUMP),
         "rho": replace(market, rate=market.rate.shifted(_BUMP)),
-        "dividend_rho": market.with_asset(0, dividend_yield=asset.dividend_yield + _BUMP),
+        "dividend_rho": market.with_asset(0, dividend_yield=asset.dividend_yield + yield_bump),
     }
     bumped = {name: _Levels(replace(job, market=m), levels.stages) for name, m in moved.items()}
 
     def slope(name: str, at: int) -> float:
-        return (bumped[name].extrapolated(at).price - levels.extrapolated(at).price) / _BUMP
+        change = bumped[name].extrapolated(at).price - levels.extrapolated(at).price
+        return change / (yield_bump if name == "dividend_rho" else _BUMP)
 
     def settled(at: int) -> bool:
         coarse, fine = levels.extrapolated(at - 1), levels.extrapolated(at)

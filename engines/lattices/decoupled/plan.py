@@ -8,7 +8,7 @@ regular and the gammas sharp when the spot is near the exercise boundary.
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import product
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +29,7 @@ _BERMUDAN_HALVINGS = {1: 1, 2: 1, 3: 1, 4: 0, 5: 0}
 _MOST_HALVINGS = 12
 _EARLY_DEVIATIONS = 1.5
 _NEAR_EXPIRY = (0.48, -0.33)  # factors of 1 / sqrt(k) and of 1 / k, at k steps from expiry
+_LONGEST_MOVE = 0.3  # of the life
 _ROW_WORK = 25  # node updates that it takes to start on a row
 
 
@@ -151,7 +152,11 @@ def _knots(shape: Shape, start: float, end: float, spacing: float) -> Floats:
     """The times that a grid steps to, from just before `start` back to `end`."""
     if shape.dates is None:
         return np.linspace(start, end, round((start - end) * 3 / spacing**2) + 1)[1:]
-    return np.array([*(date for date in reversed(shape.dates) if end < date < start), end])
+    stops = [start, *(date for date in reversed(shape.dates) if end < date < start), end]
+    # One move over a long gap reads far beyond the ball, which five dimensions cannot afford.
+    longest = _LONGEST_MOVE if shape.dimensions == 5 else 1.0
+    parts = (np.linspace(a, b, math.ceil((a - b) / longest) + 1)[1:] for a, b in pairwise(stops))
+    return np.concatenate(list(parts))
 
 
 def _taps(variance: float, deviations: float, drift: float) -> Floats:

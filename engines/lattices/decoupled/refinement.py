@@ -69,12 +69,12 @@ def refine(
         if len(steps) > 1 or not orders:
             limits.append(extrapolate(steps, prices, orders))
         if len(steps) >= _FEWEST_LEVELS:
+            correction = abs(limits[-1] - extrapolate(steps, prices, orders[:-1]))
+            error = _estimate(shape, steps, limits, correction)
             if orders == SOFT_ORDERS:
-                error = _soft_estimate(steps, prices, limits)
+                # Exercise on a ridge, which is why a grid is off centre, stays noisy.
+                error = max(_soft_estimate(steps, prices, limits), error * shape.off_centre)
                 error += shape.plain * _PLAIN_CUT_OFF * tolerance
-            else:
-                correction = abs(limits[-1] - extrapolate(steps, prices, orders[:-1]))
-                error = _estimate(shape, steps, limits, correction)
             if error <= tolerance and len(steps) >= _FEWEST_LEVELS + wary:
                 break
     if len(steps) < _FEWEST_LEVELS:

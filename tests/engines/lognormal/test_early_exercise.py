@@ -226,3 +226,12 @@ def test_a_riskless_price_at_its_strike_meets_a_bermudan_digitals_condition():
     data = market((100, 0.0, 0.0, True), (1e4, 0.1, 0.0))
     found = price_only(job(Digital((100.0, 100.0), (1, 1)), data, exercise=(0.5, 1.0)))
     assert found.price == pytest.approx(math.exp(-0.05 * 0.5), abs=1e-5)
+
+
+def test_five_assets_on_two_distant_dates_fit_the_work_limit():
+    """The tiny yield forces the lattice, yet makes the early date worth next to nothing."""
+    data = market(*[(98 + i, 0.4, 1e-6) for i in range(5)], correlation=0.3)
+    payoff = WeightedSum(1, 100.0, (0.2,) * 5)
+    found, expected = (price_only(job(payoff, data, 1.0, e)) for e in ((0.25, 1.0), "european"))
+    assert found.method["name"] == "decoupled"
+    assert abs(found.price - expected.price) <= found.error_estimate + expected.error_estimate
