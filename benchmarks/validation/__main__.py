@@ -15,7 +15,7 @@ from engines.core.settling import FLOOR
 from engines.pricing import warm_up
 
 _FULL_COUNT = 1020
-_FIRST_SEED = 200_000  # the estimates and the Greeks were tuned on lower seeds
+_FIRST_SEED = 300_000  # the estimates and the Greeks were tuned on lower seeds
 
 
 def _share(flags: list[bool]) -> str:
