@@ -27,7 +27,7 @@ from engines.core.job import Cost
 from engines.core.valuation import Greeks, Valuation
 
 # Wide, because a tree's price moves in small jumps as its nodes cross the kinks.
-_BUMPS = Bumps(vol=0.01, rate=1e-3)
+_BUMPS = Bumps(vol=0.01, rate=1e-3, zero_yield_from_below=True)
 # Probabilities are clipped, not refused, at nodes more standard deviations out than this.
 _REMOTE = 4.0
 

@@ -50,7 +50,7 @@ def test_a_put_on_the_best_beside_its_boundary_has_the_slopes_of_its_price():
     """Its time value is tiny, so a usual bump to the rate would reach across the boundary."""
     data = market((108.8, 0.1, 0.037), (95.2, 0.1, 0.0035), rate=0.03, correlation=-0.2)
     task = job(Rainbow(-1, 137.8, True), data, 0.22, "american")
-    finer = job(task.contract.payoff, data, 0.22, "american", task.tolerance / 300)
+    finer = job(task.contract.payoff, data, 0.22, "american", task.tolerance / 4000)
     expected = differenced(finer, Bumps(1e-3, 1e-3, 2e-5, 1e-2, 1e-2))
     assert_greeks_close(price(task).greeks, expected, 5e-3, 2e-2, floor=1e-4)
 
