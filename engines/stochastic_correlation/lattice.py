@@ -76,8 +76,7 @@ class Grid:
         # Where a payoff grows with the asset, its value lies vol x variance / 2 off the centre.
         lengths = (deviations * spreads + job.market.vols.max() * spreads**2 / 2).max(axis=1)
         reaches = np.ceil(np.vstack((np.zeros(2), lengths / spacing)) + _MARGIN).astype(np.int64)
-        today = option.exercise == "american" or 0 in option.exercise_times
-        return cls(dates, counts, order, control, spacing, reaches, today)
+        return cls(dates, counts, order, control, spacing, reaches, option.can_exercise_today)
 
     @property
     def levels(self) -> int:

@@ -42,7 +42,7 @@ def price_bermudan_digital(job: OptionJob) -> Valuation:
         job.tolerance,
         job.limit,
     )
-    on_offer = float(option.payoff(market.spots)) if option.exercise_times[0] == 0 else 0.0
+    on_offer = float(option.payoff(market.spots)) if option.can_exercise_today else 0.0
     if not job.greeks:
         return refined.valuation(on_offer, Greeks())
     if on_offer > refined.price:

@@ -53,13 +53,13 @@ def directions_of(lattice: Lattice) -> Directions:
 class Reader:
     """Exposures by rung. Weak directions need `stirred`: the terms under `stirred_loadings`."""
 
-    def __init__(self, rungs: Rungs, directions: Directions, stirred: Rungs | None = None) -> None:
-        self.rungs, self.directions, self._stirred = rungs, directions, stirred
+    def __init__(self, rungs: Rungs, directions: Directions, stirred: Rungs | None) -> None:
+        self._rungs, self._directions, self._stirred = rungs, directions, stirred
         self._changes: dict[tuple[int, int], Floats] = {}
 
     def exposures(self, rung: int) -> tuple[Exposure, Exposure]:
         """Today's and the lifetime exposure of an option that is held beyond today."""
-        lattice, runs, directions = self.rungs.lattice, self.rungs.up_to(rung), self.directions
+        lattice, runs, directions = self._rungs.lattice, self._rungs.up_to(rung), self._directions
         terms, strong, weak = lattice.terms, directions.strong, directions.weak
         paid = _paid(runs, lattice.orders)
         # Beyond two dimensions the nodes are too far apart to give the better deltas.
@@ -78,16 +78,16 @@ class Reader:
 
     def _nudged(self, runs: Sequence[Run], index: int) -> Floats:
         """The change in the cash deltas for a unit move of the terms' logs in a weak direction."""
-        shares = _shares(runs, self.rungs.lattice.orders)
+        shares = _shares(runs, self._rungs.lattice.orders)
         return np.sum(
             [share * self._change(index, run.level.steps) for share, run in shares], axis=0
         )
 
     def _change(self, index: int, steps: int) -> Floats:
         if (index, steps) not in self._changes:
-            lattice, direction = self.rungs.lattice, self.directions.weak[:, index]
+            lattice, direction = self._rungs.lattice, self._directions.weak[:, index]
             # The move shrinks from rung to rung, so that they disagree if it is too large.
-            step = _NUDGE * self.directions.width * (steps_at(lattice.shape, 2) / steps) ** 0.25
+            step = _NUDGE * self._directions.width * (steps_at(lattice.shape, 2) / steps) ** 0.25
             step = min(step, max(_room(lattice, direction), step / 20))
             up, down = (
                 lattice.with_terms_scaled(np.exp(move * direction)).run(steps, True).paid.value
