@@ -9,11 +9,11 @@ from typing import Any
 
 from app.problems import ProblemError
 from app.resolve.request import Resolved, resolve_method
-from engines.core.errors import Refusal
-from engines.core.job import Job, Method
+from engines.errors import Refusal
+from engines.job import Job, Method
 from engines.pricing import price
-from engines.table import TABLE
-from engines.table.row import Row
+from engines.registry import TABLE
+from engines.registry.row import Row
 from schemas.answers import Caution, Problem
 from schemas.convergence import ConvergenceRequest, FailedRun, MethodStudy
 

@@ -9,8 +9,8 @@ from app.hashing import request_hash
 from app.problems import ProblemError
 from app.resolve.request import Resolved, resolve
 from app.resolve.scenario import shift
-from engines.core.errors import Refusal
-from engines.core.job import DEFAULT_LIMIT, Cost, Job
+from engines.errors import Refusal
+from engines.job import DEFAULT_LIMIT, Cost, Job
 from engines.pricing import price
 from schemas.requests import PriceRequest
 from schemas.scenarios import Scenario

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from http import HTTPStatus
 from typing import Any
 
-from engines.core.errors import Location, Refusal
+from engines.errors import Location, Refusal
 from schemas.answers import FieldFault, Problem
 
 MAX_FAULTS = 20

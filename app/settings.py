@@ -16,7 +16,7 @@ from pydantic import (
 )
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
-from engines.core.job import DEFAULT_LIMIT, Cost
+from engines.job import DEFAULT_LIMIT, Cost
 from schemas.base import ANY_CASE
 
 MEBIBYTE = 2**20

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from engines.core.curve import Curve
-from engines.core.job import Job, Method
-from engines.core.market import Asset, Market
-from engines.core.option import Barrier, Option
-from engines.core.payoffs import WeightedSum
+from engines.job import Job, Method
+from engines.market import Asset, Curve, Market
 from engines.pricing import price
+from engines.products.option import Barrier, Option
+from engines.products.payoffs import WeightedSum
 
 _SPOTS = (92.0, 91.0, 90.5, 90.25, 90.125)
 _METHODS = {

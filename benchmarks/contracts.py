@@ -6,7 +6,7 @@ import numpy as np
 
 from app.decoding import parse_request
 from app.resolve.request import resolve
-from engines.core.job import DEFAULT_LIMIT, OptionJob
+from engines.job import DEFAULT_LIMIT, OptionJob
 
 Request = dict[str, Any]
 COUNT = 10

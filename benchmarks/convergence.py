@@ -11,13 +11,12 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from engines.core.arrays import Floats
-from engines.core.curve import Curve
-from engines.core.job import Job, Method, OptionJob
-from engines.core.market import Asset, Market
-from engines.core.option import Barrier, Option
-from engines.core.payoffs import Digital, Rainbow, WeightedSum
+from engines.job import Job, Method, OptionJob
+from engines.market import Asset, Curve, Market
+from engines.numerics.arrays import Floats
 from engines.pricing import methods_for, price
+from engines.products.option import Barrier, Option
+from engines.products.payoffs import Digital, Rainbow, WeightedSum
 
 _PLOT = Path(__file__).parent.parent / "docs" / "images" / "convergence.png"
 _STEPS = (25, 50, 100, 200, 400)

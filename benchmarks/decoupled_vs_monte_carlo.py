@@ -5,13 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from engines.core.curve import Curve
-from engines.core.job import Job, Method, OptionJob
-from engines.core.market import Asset, Market
-from engines.core.option import Option
-from engines.core.payoffs import Geometric, Payoff, Rainbow
-from engines.core.valuation import Valuation
+from engines.job import Job, Method, OptionJob
+from engines.market import Asset, Curve, Market
 from engines.pricing import price
+from engines.products.option import Option
+from engines.products.payoffs import Geometric, Payoff, Rainbow
+from engines.valuation import Valuation
 
 _STEPS = {2: 200, 3: 60, 4: 24, 5: 14}
 _STRIKES = (90.0, 95.0, 100.0, 105.0, 110.0)

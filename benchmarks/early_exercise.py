@@ -18,7 +18,7 @@ from benchmarks.peer import Peer
 from benchmarks.peer_search import LONGEST_RUN, Attempt, GridSearch, regression_search
 from benchmarks.timing import duration, table, timed, times
 from benchmarks.traffic import post_each
-from engines.core.job import Cost
+from engines.job import Cost
 from engines.pricing import price
 from tests.servers import running_server
 

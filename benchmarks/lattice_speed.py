@@ -8,16 +8,16 @@ import numpy as np
 
 from benchmarks.contracts import HEADLINE, job_of, two_asset_americans
 from benchmarks.timing import duration, table, timed, times
-from engines.core.arrays import Floats
-from engines.core.jit import kernel
-from engines.core.payoffs import WeightedSum
-from engines.core.terms import terms_of
-from engines.lattices.decoupled.ball import volume
-from engines.lattices.decoupled.lattice import Lattice, lattice_for
+from engines.methods.lattice.ball import volume
+from engines.methods.lattice.lattice import Lattice, lattice_for
+from engines.models.terms import terms_of
+from engines.numerics.arrays import Floats
+from engines.numerics.jit import inlined
 from engines.pricing import price
+from engines.products.payoffs import WeightedSum
 
 
-@kernel
+@inlined
 def _stream(source: Floats, target: Floats, passes: int) -> None:
     for _ in range(passes):
         for i in range(len(source)):
@@ -40,7 +40,7 @@ def _headline_lattice() -> Lattice:
 
 
 def _scaling_row(lattice: Lattice, steps: int) -> list[object]:
-    nodes = volume(2, lattice.level(steps).plan.step_radii[1:, 1])
+    nodes = volume(2, lattice.costed_plan(steps).plan.step_radii[1:, 1])
     seconds = timed(partial(lattice.run, steps, False), budget=1.0)[1]
     tracemalloc.start()
     lattice.run(steps, False)

@@ -4,11 +4,11 @@ from functools import partial
 
 from benchmarks.peer_search import Attempt
 from benchmarks.timing import timed
-from engines.core.job import OptionJob
-from engines.core.payoffs import Digital
-from engines.core.terms import terms_of
-from engines.lattices.decoupled.lattice import lattice_for
-from engines.lattices.decoupled.refinement import SOFT_ORDERS, extrapolate
+from engines.job import OptionJob
+from engines.methods.lattice.lattice import lattice_for
+from engines.methods.lattice.refinement import SOFT_ORDERS, extrapolate
+from engines.models.terms import terms_of
+from engines.products.payoffs import Digital
 
 _STEPS = (8, 16, 32, 64)
 

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.signal import lfilter
 
 from engines.calibration.history import fit_history
-from engines.core.arrays import Floats
-from engines.core.models import StochasticCorrelation
-from engines.stochastic_correlation.process import to_correlation, to_y
+from engines.models.correlation import to_correlation, to_y
+from engines.models.options import StochasticCorrelation
+from engines.numerics.arrays import Floats
 
 _DAYS_A_YEAR = 252
 _HISTORIES = 40

@@ -10,14 +10,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr
 
-from engines.convertibles.contract import Convertible, Right, Window, regular_coupons
-from engines.convertibles.models import AyacheForsythVetzal
-from engines.convertibles.soft_call import TRADING_DAYS
-from engines.core.arrays import Floats
-from engines.core.curve import Curve
-from engines.core.job import Job, Method
-from engines.core.market import Asset, Credit, Market
+from engines.job import Job, Method
+from engines.market import Asset, Credit, Curve, Market
+from engines.models.convertibles import AyacheForsythVetzal
+from engines.numerics.arrays import Floats
 from engines.pricing import price
+from engines.products.convertible import Convertible, Right, Window, regular_coupons
+from engines.products.soft_call import TRADING_DAYS
 
 YEARS, COUPON, TRIGGER, RATE, HAZARD = 3, 3.0, 130.0, 0.03, 0.02
 RULE = (20, 30)

@@ -9,13 +9,12 @@ from itertools import islice
 import numpy as np
 
 from benchmarks.validation.models import draw
-from engines.core.curve import Curve
-from engines.core.job import Job, Method, OptionJob
-from engines.core.market import Asset, Market
-from engines.core.models import Lognormal, StochasticCorrelation
-from engines.core.option import Exercise, Option
-from engines.core.payoffs import WeightedSum
+from engines.job import Job, Method, OptionJob
+from engines.market import Asset, Curve, Market
+from engines.models.options import Lognormal, StochasticCorrelation
 from engines.pricing import price
+from engines.products.option import Exercise, Option
+from engines.products.payoffs import WeightedSum
 from tests.engines.models.plain_hull import plain_hull
 
 _CONTRACTS = 60

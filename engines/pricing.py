@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from engines.core.errors import Refusal
-from engines.core.job import Job
-from engines.core.valuation import Notice, Valuation
-from engines.table import TABLE
-from engines.table.row import Row
+from engines.errors import Refusal
+from engines.job import Job
+from engines.registry import TABLE
+from engines.registry.row import Row
+from engines.valuation import Notice, Valuation
 
 _ROWS_BY_NAME = {row.name: [r for r in TABLE if r.name == row.name] for row in TABLE}
 

@@ -6,7 +6,7 @@ from datetime import date
 
 import QuantLib as ql
 
-from engines.core.errors import Refusal
+from engines.errors import Refusal
 from schemas.convertible import ConvertibleContract, CouponTerms
 
 _CALENDARS = {

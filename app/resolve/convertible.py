@@ -6,7 +6,10 @@ from typing import get_args
 
 from app.resolve.calendars import BondCalendar, CouponPeriod
 from app.resolve.times import DAYS_PER_YEAR, years_from
-from engines.convertibles.contract import (
+from engines.errors import Location, Refusal
+from engines.job import Model
+from engines.models.convertibles import OneFactor, TwoFactor
+from engines.products.convertible import (
     SAME_TIME,
     Convertible,
     Coupon,
@@ -15,9 +18,6 @@ from engines.convertibles.contract import (
     is_due,
     regular_coupons,
 )
-from engines.convertibles.models import OneFactor, TwoFactor
-from engines.core.errors import Location, Refusal
-from engines.core.job import Model
 from schemas.convertible import CallTerms, ConvertibleContract, PutTerms
 from schemas.requests import ConvertibleRequest
 

@@ -7,17 +7,11 @@ from datetime import date
 import numpy as np
 
 from app.resolve.times import resolve_curve, years_from
-from engines.core.arrays import Floats
-from engines.core.errors import Location, Refusal
-from engines.core.market import (
-    EIGENVALUE_SLACK,
-    Asset,
-    Credit,
-    Dividend,
-    Market,
-    smallest_eigenvalue,
-)
-from engines.core.valuation import Notice
+from engines.errors import Location, Refusal
+from engines.market import Asset, Credit, Dividend, Market
+from engines.market.snapshot import EIGENVALUE_SLACK, smallest_eigenvalue
+from engines.numerics.arrays import Floats
+from engines.valuation import Notice
 from schemas.market import AssetQuote, CreditQuote, MarketData
 
 HIGH_VOL = 3.0

@@ -4,12 +4,17 @@ from datetime import date
 
 from app.resolve.market import HIGH_VOL, high_vol
 from app.resolve.times import INSTANT, years_from
-from engines.core.errors import Refusal
-from engines.core.job import Model
-from engines.core.models import Lognormal, NormalMixture, StateCorrelations, StochasticCorrelation
-from engines.core.option import Barrier, Option
-from engines.core.payoffs import Digital, Geometric, LogSum, Payoff, Rainbow, WeightedSum
-from engines.core.valuation import Notice
+from engines.errors import Refusal
+from engines.job import Model
+from engines.models.options import (
+    Lognormal,
+    NormalMixture,
+    StateCorrelations,
+    StochasticCorrelation,
+)
+from engines.products.option import Barrier, Option
+from engines.products.payoffs import Digital, Geometric, LogSum, Payoff, Rainbow, WeightedSum
+from engines.valuation import Notice
 from schemas.models import NormalMixtureModel, StochasticCorrelationModel
 from schemas.options import (
     BarrierContract,

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 from app.resolve.convertible import resolve_convertible
 from app.resolve.market import resolve_market
 from app.resolve.option import resolve_option
-from engines.core.job import ALL_GREEKS, DEFAULT_LIMIT, Contract, Cost, Job, Method, Model
-from engines.core.valuation import Notice
+from engines.job import ALL_GREEKS, DEFAULT_LIMIT, Contract, Cost, Job, Method, Model
+from engines.valuation import Notice
 from schemas.methods import MethodChoice
 from schemas.requests import ConvertibleRequest, PriceRequest
 

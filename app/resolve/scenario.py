@@ -9,11 +9,11 @@ import numpy as np
 from app.resolve.market import check_correlation, symmetric
 from app.resolve.request import Resolved
 from app.resolve.times import DAYS_PER_YEAR, INSTANT
-from engines.convertibles.contract import Convertible
-from engines.core.errors import Refusal
-from engines.core.job import Job
-from engines.core.models import NormalMixture, StateCorrelations
-from engines.core.valuation import Notice
+from engines.errors import Refusal
+from engines.job import Job
+from engines.models.options import NormalMixture, StateCorrelations
+from engines.products.convertible import Convertible
+from engines.valuation import Notice
 from schemas.base import MAX_AMOUNT, MAX_CREDIT, MAX_RATE, MAX_VOL
 from schemas.scenarios import Scenario
 

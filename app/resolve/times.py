@@ -2,8 +2,8 @@
 
 from datetime import date
 
-from engines.core.curve import Curve
-from engines.core.errors import Location, Refusal
+from engines.errors import Location, Refusal
+from engines.market import Curve
 from schemas.base import MAX_YEARS, ZeroCurve
 
 DAYS_PER_YEAR = 365.0

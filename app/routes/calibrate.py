@@ -15,9 +15,9 @@ from app.web.routing import JsonBytes, ServiceDep, api_router
 from engines.calibration.history import fit_history, history_fit_cost
 from engines.calibration.mixture import fit_mixture, mixture_fit_cost
 from engines.calibration.quotes import Quote, Residual
-from engines.core.errors import Location, Refusal
-from engines.core.job import Cost
-from engines.core.valuation import Notice
+from engines.errors import Location, Refusal
+from engines.job import Cost
+from engines.valuation import Notice
 from schemas.calibration import (
     HistoryCalibrationAnswer,
     HistoryCalibrationRequest,

@@ -9,9 +9,9 @@ from app.resolve.request import resolve
 from app.web.routing import JsonBytes, ServiceDep, api_router
 from engines.calibration import unknowns
 from engines.calibration.implied import for_search, imply
-from engines.core.job import Job
-from engines.core.valuation import Notice
+from engines.job import Job
 from engines.pricing import choose
+from engines.valuation import Notice
 from schemas.examples import EXAMPLES
 from schemas.implied import ImpliedAnswer, ImpliedRequest
 

@@ -1,9 +1,9 @@
 """GET /v1/methods: the table that dispatches, as data."""
 
 from app.web.routing import ServiceDep, api_router
-from engines.core.job import Method
-from engines.table import TABLE
-from engines.table.row import Row
+from engines.job import Method
+from engines.registry import TABLE
+from engines.registry.row import Row
 from schemas.base import MAX_DATES, MAX_VOL, MAX_YEARS
 from schemas.catalogue import Catalogue, Limits, MethodEntry
 from schemas.convergence import MAX_METHODS, MAX_SIZES

@@ -8,7 +8,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from app.problems import ProblemError, invalid_request
-from engines.core.errors import Refusal
+from engines.errors import Refusal
 
 PROBLEM_JSON = "application/problem+json"
 # Nobody receives this status; it marks the request in logs and metrics.

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 from app.encoding import encode_json
 from app.problems import ProblemError, internal_error
-from engines.core.errors import Refusal
+from engines.errors import Refusal
 from schemas.health import WorkerState
 
 

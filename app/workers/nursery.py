@@ -21,7 +21,7 @@ from numba.core.event import Listener, install_listener
 from app.logs import configure_logging, log
 from app.workers.backend import run_calls
 from app.workers.frames import frame, read_frame
-from engines.core.jit import cache_folder
+from engines.numerics.kernel_cache import cache_folder
 from engines.pricing import warm_up
 
 

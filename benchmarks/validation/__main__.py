@@ -11,8 +11,8 @@ from benchmarks.report import write_section
 from benchmarks.timing import table
 from benchmarks.validation.reference import FINER
 from benchmarks.validation.trial import Trial, attempt
-from engines.core.settling import FLOOR
 from engines.pricing import warm_up
+from engines.risk.convergence import FLOOR
 
 _FULL_COUNT = 1020
 _FIRST_SEED = 300_000  # the estimates and the Greeks were tuned on lower seeds

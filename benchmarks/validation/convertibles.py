@@ -4,15 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from engines.convertibles.contract import (
-    Convertible,
-    ConvertibleJob,
-    Right,
-    Window,
-    is_due,
-    regular_coupons,
-)
-from engines.convertibles.models import (
+from engines.job import Job, Model
+from engines.market import Asset, Credit, Curve, Dividend, Market
+from engines.models.convertibles import (
     AyacheForsythVetzal,
     ChambersLu,
     HungWang,
@@ -20,9 +14,14 @@ from engines.convertibles.models import (
     TsiveriotisFernandes,
     TwoFactor,
 )
-from engines.core.curve import Curve
-from engines.core.job import Job, Model
-from engines.core.market import Asset, Credit, Dividend, Market
+from engines.products.convertible import (
+    Convertible,
+    ConvertibleJob,
+    Right,
+    Window,
+    is_due,
+    regular_coupons,
+)
 
 _FACE = 100.0
 

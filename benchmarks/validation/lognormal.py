@@ -5,13 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from engines.core.arrays import Floats
-from engines.core.curve import Curve
-from engines.core.job import Job, Method, OptionJob
-from engines.core.market import Asset, Market
-from engines.core.option import Exercise, Option
-from engines.core.payoffs import Digital, Geometric, LogSum, Payoff, Rainbow, WeightedSum
+from engines.job import Job, Method, OptionJob
+from engines.market import Asset, Curve, Market
+from engines.numerics.arrays import Floats
 from engines.pricing import price
+from engines.products.option import Exercise, Option
+from engines.products.payoffs import Digital, Geometric, LogSum, Payoff, Rainbow, WeightedSum
 
 _EXERCISES: tuple[Exercise, ...] = ("european", "bermudan", "american")
 

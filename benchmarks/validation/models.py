@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from engines.core.curve import Curve
-from engines.core.job import Job, Model, OptionJob
-from engines.core.market import Asset, Market
-from engines.core.models import NormalMixture, StateCorrelations, StochasticCorrelation
-from engines.core.option import Barrier, Exercise, Option
-from engines.core.payoffs import Digital, Geometric, LogSum, Payoff, Rainbow, WeightedSum
+from engines.job import Job, Model, OptionJob
+from engines.market import Asset, Curve, Market
+from engines.models.options import NormalMixture, StateCorrelations, StochasticCorrelation
+from engines.products.option import Barrier, Exercise, Option
+from engines.products.payoffs import Digital, Geometric, LogSum, Payoff, Rainbow, WeightedSum
 
 _EXERCISES: tuple[Exercise, ...] = ("european", "european", "bermudan", "american")
 

@@ -4,11 +4,10 @@ import math
 
 import numpy as np
 
-from engines.core.curve import Curve
-from engines.core.job import Job, OptionJob
-from engines.core.market import Asset, Dividend, Market
-from engines.core.option import Barrier, Exercise, Option
-from engines.core.payoffs import Digital, Payoff, WeightedSum
+from engines.job import Job, OptionJob
+from engines.market import Asset, Curve, Dividend, Market
+from engines.products.option import Barrier, Exercise, Option
+from engines.products.payoffs import Digital, Payoff, WeightedSum
 
 _SPOT = 100.0
 _EXERCISES: tuple[Exercise, ...] = ("european", "bermudan", "american")

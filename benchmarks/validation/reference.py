@@ -9,12 +9,12 @@ import numpy as np
 from scipy.special import ndtri
 from scipy.stats import qmc
 
-from engines.core.bumping import Bumps, bumped_greeks
-from engines.core.errors import Refusal
-from engines.core.job import Job, Method, OptionJob
-from engines.core.valuation import Greeks, Valuation
-from engines.one_asset.auto import needs_one_asset, price_one_asset
+from engines.errors import Refusal
+from engines.job import Job, Method, OptionJob
+from engines.methods.one_asset.auto import needs_one_asset, price_one_asset
 from engines.pricing import price
+from engines.risk.bumping import Bumps, bumped_greeks
+from engines.valuation import Greeks, Valuation
 
 FINER = 30  # times tighter than the tolerance under test
 _REPLICAS, _POINTS = 16, 2**13
@@ -73,7 +73,7 @@ def agrees_with_sampling(job: OptionJob, found: float) -> bool:
 def simulated(job: OptionJob, points: int = _POINTS) -> tuple[float, float]:
     """A European price by plain sampling of the payoff, and five standard errors."""
     market, expiry = job.market, job.contract.expiry
-    variances, axes = np.linalg.eigh(market.covariance * expiry)
+    variances, axes = np.linalg.eigh(market.covariance(expiry))
     loadings = (axes * np.sqrt(np.maximum(variances, 0.0)))[:, ::-1]
     medians = market.spots * np.exp(market.carry(expiry) - market.vols**2 * expiry / 2)
     means = []

@@ -7,10 +7,10 @@ import numpy as np
 
 from benchmarks.validation import convertibles, lognormal, models, one_asset
 from benchmarks.validation.reference import agrees_with_sampling, can_simulate, reference
-from engines.core.errors import Refusal
-from engines.core.job import Job
-from engines.core.settling import greek_gaps
+from engines.errors import Refusal
+from engines.job import Job
 from engines.pricing import price
+from engines.risk.convergence import greek_gaps
 
 # Of every twenty seeds, so many go to each family.
 _FAMILIES = [lognormal] * 13 + [one_asset] * 3 + [convertibles] * 3 + [models]

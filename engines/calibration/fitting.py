@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import least_squares
 
-from engines.core.arrays import Floats
-from engines.core.valuation import Notice
+from engines.numerics.arrays import Floats
+from engines.valuation import Notice
 
 # Residuals are in volatility or correlation. Parameters count as loose if moving them by
 # `_FAR` changes the residuals by less than `_UNSEEN`.

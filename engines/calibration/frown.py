@@ -7,20 +7,20 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 from scipy.optimize import brentq
 
-from engines.analytic.european import price_european
 from engines.calibration.fitting import best_fit
 from engines.calibration.quotes import Quote, Residual, distinct
-from engines.core.arrays import Floats
-from engines.core.errors import Refusal
-from engines.core.job import Job, Method, OptionJob
-from engines.core.market import Market
-from engines.core.models import NormalMixture, StateCorrelations
-from engines.core.option import Option
-from engines.core.payoffs import WeightedSum
-from engines.core.valuation import Notice
-from engines.normal_mixture.pricing import price_mixture
-from engines.normal_mixture.states import state_jobs
-from engines.stochastic_correlation.average import Span, chebyshev_points
+from engines.errors import Refusal
+from engines.job import Job, Method, OptionJob
+from engines.market import Market
+from engines.methods.analytic.european import price_european
+from engines.methods.mixture import price_mixture
+from engines.methods.stochastic_correlation.average import Span, chebyshev_points
+from engines.models.mixture import state_jobs
+from engines.models.options import NormalMixture, StateCorrelations
+from engines.numerics.arrays import Floats
+from engines.products.option import Option
+from engines.products.payoffs import WeightedSum
+from engines.valuation import Notice
 
 _DEGREE = 40
 _STATES = len(fields(StateCorrelations))
@@ -94,7 +94,7 @@ def _quoted_price(job: OptionJob, quote: Quote, index: int) -> float:
         return _price_at(job, quote.implied)
     assert quote.price is not None
     market, expiry = job.market, quote.expiry
-    terms = np.append(market.spots * np.exp(market.carry(expiry)) * quote.legs, -quote.strike)
+    terms = np.append(market.forwards(expiry) * quote.legs, -quote.strike)
     terms *= quote.sign * market.rate.discount(expiry)
     lowest, highest = max(terms.sum(), 0.0), terms[terms > 0].sum()
     if not lowest - job.tolerance <= quote.price <= highest:

@@ -14,12 +14,12 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.signal import lfilter
 
-from engines.core.arrays import Floats
-from engines.core.errors import Refusal
-from engines.core.job import Cost
-from engines.core.models import StochasticCorrelation
-from engines.core.valuation import Notice
-from engines.stochastic_correlation.process import to_correlation, to_y
+from engines.errors import Refusal
+from engines.job import Cost
+from engines.models.correlation import to_correlation, to_y
+from engines.models.options import StochasticCorrelation
+from engines.numerics.arrays import Floats
+from engines.valuation import Notice
 
 _SIMULATED_RETURNS = 60_000
 _FEWEST_PATHS, _MOST_PATHS = 16, 64

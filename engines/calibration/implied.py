@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 from engines.calibration.roots import Reading, Root, RootSearch
 from engines.calibration.unknowns import Unknown
-from engines.core.errors import Refusal
-from engines.core.job import Job
-from engines.core.valuation import Notice, Valuation
+from engines.errors import Refusal
+from engines.job import Job
 from engines.pricing import price
+from engines.valuation import Notice, Valuation
 
 
 class _Effort(NamedTuple):

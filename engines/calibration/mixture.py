@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 from engines.calibration.frown import fit_frown
 from engines.calibration.quotes import Quote, Residual
 from engines.calibration.smile import fit_smile
-from engines.core.job import Cost
-from engines.core.market import Market
-from engines.core.models import NormalMixture, StateCorrelations
-from engines.core.valuation import Notice
+from engines.job import Cost
+from engines.market import Market
+from engines.models.options import NormalMixture, StateCorrelations
+from engines.valuation import Notice
 
 # Misses beyond these are more than a usual bid-offer spread.
 _POOR_VOL, _POOR_CORRELATION = 0.01, 0.05

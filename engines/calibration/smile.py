@@ -10,10 +10,10 @@ from scipy.special import ndtr, ndtri
 
 from engines.calibration.fitting import best_fit
 from engines.calibration.quotes import Quote, Residual, distinct
-from engines.core.arrays import Floats
-from engines.core.errors import Refusal
-from engines.core.market import Market
-from engines.core.valuation import Notice
+from engines.errors import Refusal
+from engines.market import Market
+from engines.numerics.arrays import Floats
+from engines.valuation import Notice
 
 _LOWEST_VOL, _HIGHEST_VOL = 1e-4, 10.0
 _LEAST_VEGA = 1e-3  # of that at the money, so that a worthless quote cannot rule the fit
@@ -38,7 +38,7 @@ class _Vanillas:
     def __init__(self, market: Market, asset: int, quotes: list[Quote]) -> None:
         signs, strikes, expiries = np.array([(q.sign, q.strike, q.expiry) for q in quotes]).T
         discounts = market.rate.discount(expiries)
-        self.forwards = market.spots[asset] * np.exp(market.carry(expiries)[:, asset]) * discounts
+        self.forwards = market.forwards(expiries)[:, asset] * discounts
         self.strikes, self.roots = strikes * discounts, np.sqrt(expiries)
         self.intrinsic = np.maximum(signs * (self.forwards - self.strikes), 0.0)
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from engines.core.curve import Curve
-from engines.core.errors import Refusal
-from engines.core.job import Job
-from engines.core.market import EIGENVALUE_SLACK, Credit, Market, smallest_eigenvalue
-from engines.stochastic_correlation.process import BOUNDARY
+from engines.errors import Refusal
+from engines.job import Job
+from engines.market import Credit, Curve, Market
+from engines.market.snapshot import EIGENVALUE_SLACK, smallest_eigenvalue
+from engines.models.correlation import BOUNDARY
 
 _HIGHEST = 10.0  # volatility or credit, as in a pricing request
 _NARROWEST = 1e-10

@@ -2,7 +2,7 @@
 
 import pytest
 
-from engines.table import TABLE
+from engines.registry import TABLE
 from schemas.examples import EXAMPLES
 
 PUT = {

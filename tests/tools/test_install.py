@@ -13,7 +13,6 @@ import httpx
 import pytest
 from playwright.sync_api import expect
 
-from engines.core.jit import PackageLocator, cache_folder
 from tests.servers import STARTUP_SECONDS, Server, free_port, wait_for
 from tests.tools.command import EXAMPLES, ROOT, environment, run_price
 
@@ -54,14 +53,6 @@ def git_url(source):
     return f"git+{source.as_uri()}"
 
 
-def lend_kernels(packages, cache):
-    """Kernels are cached by folder; a copy spares the installed code a first compilation."""
-    subpath = PackageLocator.get_suitable_cache_subpath
-    for marker in (ROOT / "engines").rglob("__init__.py"):
-        if (compiled := cache_folder() / subpath(str(marker))).exists():
-            shutil.copytree(compiled, cache / subpath(str(packages / marker.relative_to(ROOT))))
-
-
 @pytest.mark.parametrize("package", [wheel, git_url])
 def test_an_installed_copy_serves_the_workbench_and_prices(package, source, tmp_path, server, page):
     venv.create(tmp_path / "venv", symlinks=True)
@@ -73,8 +64,7 @@ def test_an_installed_copy_serves_the_workbench_and_prices(package, source, tmp_
     (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
     imported = run(python, "-c", "import app; print(app.__file__)", cwd=tmp_path)
     assert Path(imported).is_relative_to(packages)
-    lend_kernels(packages, tmp_path / "kernels")
-    settings = {"NUMBA_CACHE_DIR": str(tmp_path / "kernels"), "PRICER_WORKERS": "1"}
+    settings = {"PRICER_WORKERS": "1"}
 
     request = EXAMPLES / "spread.json"
     expected = server.client.post("/v1/price/spread", json=json.loads(request.read_text())).json()

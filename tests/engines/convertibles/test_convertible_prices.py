@@ -10,7 +10,7 @@ from scipy.stats import norm
 
 from benchmarks import soft_call
 from benchmarks.validation.trial import job_for
-from engines.core.job import Method
+from engines.job import Method
 from engines.pricing import price
 from tests.engines.convertibles.bonds import AFV, BENCHMARK, TF, tree, value, within
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from engines.convertibles.implicit import System, fill_rows, solve_values
-from engines.convertibles.rights import Offers
+from engines.methods.finite_difference.implicit import System, fill_rows, solve_values
+from engines.methods.finite_difference.rights import Offers
 
 
 @pytest.mark.parametrize(

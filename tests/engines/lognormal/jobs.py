@@ -4,13 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from engines.core.bumping import Bumps, bumped_greeks
-from engines.core.curve import Curve
-from engines.core.job import Job, Method
-from engines.core.market import Asset, Market
-from engines.core.option import Option
-from engines.core.valuation import Greeks
+from engines.job import Job, Method
+from engines.market import Asset, Curve, Market
 from engines.pricing import price
+from engines.products.option import Option
+from engines.risk.bumping import Bumps, bumped_greeks
+from engines.valuation import Greeks
 
 MARKET_GREEKS = ("delta", "gamma", "vega", "theta", "rho", "dividend_rho", "correlation")
 CURVE = Curve((0.25, 1.0, 3.0), (0.02, 0.05, 0.06))

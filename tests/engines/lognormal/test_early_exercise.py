@@ -3,17 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-
-from benchmarks.contracts import HEADLINE, job_of, three_asset_americans, two_asset_americans
-from benchmarks.peer import Peer
-from engines.analytic.orthant import Orthant
-from engines.core.bumping import Bumps
-from engines.core.errors import Refusal
-from engines.core.job import Cost
-from engines.core.payoffs import Digital, Geometric, LogSum, Rainbow, WeightedSum
-from engines.one_asset.auto import price_one_asset
-from engines.pricing import price
-from tests.engines.lognormal.jobs import (
+from tests.engines.methods.auto.jobs import (
     CURVE,
     MARKET_GREEKS,
     assert_greeks_close,
@@ -22,6 +12,16 @@ from tests.engines.lognormal.jobs import (
     market,
     price_only,
 )
+
+from benchmarks.contracts import HEADLINE, job_of, three_asset_americans, two_asset_americans
+from benchmarks.peer import Peer
+from engines.errors import Refusal
+from engines.job import Cost
+from engines.methods.analytic.orthant import Orthant
+from engines.methods.one_asset.auto import price_one_asset
+from engines.pricing import price
+from engines.products.payoffs import Digital, Geometric, LogSum, Rainbow, WeightedSum
+from engines.risk.bumping import Bumps
 
 SPREAD = WeightedSum(1, 5.0, (1, -1))
 TWO = market((110, 0.3, 0.07), (100, 0.25, 0.02), correlation=0.4)
@@ -94,7 +94,7 @@ def test_a_geometric_basket_of_forty_is_one_asset():
 def test_a_log_basket_agrees_with_an_arithmetic_binomial_tree():
     steps, weights = 4000, np.array([1.0, -1.0])
     drift = weights @ (0.05 - TWO.yields - TWO.vols**2 / 2) / steps
-    move = math.sqrt(weights @ TWO.covariance @ weights / steps)
+    move = math.sqrt(weights @ TWO.covariance(1.0) @ weights / steps)
     values = np.zeros(steps + 2)
     for step in range(steps, -1, -1):
         levels = math.log(1.1) + drift * step + move * np.arange(-step, step + 1, 2)
@@ -215,7 +215,7 @@ def test_a_bermudan_digital_on_two_dates_is_an_inclusion_exclusion():
     times = np.array([0.5, 1.0])
     sides, strikes = np.array([1, -1]), np.array([105.0, 102.0])
     means = sides * (np.log(100 / strikes) - np.outer(times, data.vols**2 / 2))
-    signed = data.covariance * np.outer(sides, sides)
+    signed = data.covariance(1.0) * np.outer(sides, sides)
     each = sum(Orthant(m, t * signed).probability()[0] for m, t in zip(means, times, strict=True))
     both = Orthant(means.ravel(), np.kron(np.minimum.outer(times, times), signed)).probability()[0]
     found = price_only(job(Digital((105.0, 102.0), (1, -1)), data, exercise=(0.5, 1.0)))

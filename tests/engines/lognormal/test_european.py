@@ -8,17 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import quad
 from scipy.stats import multivariate_normal, norm
-
-from benchmarks.contracts import european_spreads, job_of
-from benchmarks.peer import Peer
-from benchmarks.validation.reference import simulated
-from engines.analytic.orthant import Orthant
-from engines.analytic.spread import quick_spread
-from engines.core.errors import Refusal
-from engines.core.job import Method
-from engines.core.payoffs import Digital, Geometric, LogSum, Rainbow, WeightedSum
-from engines.pricing import price
-from tests.engines.lognormal.jobs import (
+from tests.engines.methods.auto.jobs import (
     CURVE,
     MARKET_GREEKS,
     assert_greeks_close,
@@ -27,6 +17,16 @@ from tests.engines.lognormal.jobs import (
     market,
     price_only,
 )
+
+from benchmarks.contracts import european_spreads, job_of
+from benchmarks.peer import Peer
+from benchmarks.validation.reference import simulated
+from engines.errors import Refusal
+from engines.job import Method
+from engines.methods.analytic.orthant import Orthant
+from engines.methods.analytic.spread import quick_spread
+from engines.pricing import price
+from engines.products.payoffs import Digital, Geometric, LogSum, Rainbow, WeightedSum
 
 TWO = market((110, 0.3, 0.07), (100, 0.25, 0.0, True), rate=CURVE, correlation=0.4)
 THREE = market(

@@ -3,21 +3,21 @@
 from dataclasses import replace
 
 import pytest
+from tests.engines.methods.auto.jobs import assert_greeks_close, differenced, job, market
 
-from engines.core.bumping import Bumps
-from engines.core.errors import Refusal
-from engines.core.job import Cost
-from engines.core.payoffs import Digital, Rainbow, WeightedSum
-from engines.core.settling import greek_gaps, settled
-from engines.core.valuation import Greeks
+from engines.errors import Refusal
+from engines.job import Cost
 from engines.pricing import price
-from tests.engines.lognormal.jobs import assert_greeks_close, differenced, job, market
+from engines.products.payoffs import Digital, Rainbow, WeightedSum
+from engines.risk.bumping import Bumps
+from engines.risk.convergence import greek_gaps, settled
+from engines.valuation import Greeks
 
 CALL = job(WeightedSum(1, 100.0), market((100, 0.25, 0.0)))
 
 
-def halving_error(rung):
-    return Greeks(rho=40 + 8 / 2**rung)
+def halving_error(level):
+    return Greeks(rho=40 + 8 / 2**level)
 
 
 def test_a_gap_is_relative_to_the_greek_or_near_zero_to_a_tenth_of_its_size_at_the_money():
@@ -33,7 +33,7 @@ def test_a_tighter_tolerance_settles_the_greeks_further():
 
 
 def test_greeks_that_cannot_settle_are_named_with_their_gap():
-    greeks, (doubt,) = settled(CALL, halving_error, 1, lambda rung: rung <= 3)
+    greeks, (doubt,) = settled(CALL, halving_error, 1, lambda level: level <= 3)
     assert (greeks.rho, doubt.code) == (41, "greeks_approximate")
     assert doubt.message.endswith("rho 2.4%")
 

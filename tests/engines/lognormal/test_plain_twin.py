@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.ndimage import convolve1d
+from tests.engines.methods.auto.jobs import job, market
 
-from engines.core.payoffs import Rainbow, WeightedSum
-from engines.core.terms import terms_of
-from engines.lattices.decoupled.lattice import lattice_for
-from engines.lattices.decoupled.soft_exercise import DEPTH, REACH, TAIL
-from tests.engines.lognormal.jobs import job, market
+from engines.methods.lattice.lattice import lattice_for
+from engines.methods.lattice.soft_exercise import DEPTH, REACH, TAIL
+from engines.models.terms import terms_of
+from engines.products.payoffs import Rainbow, WeightedSum
 
 TWO = market((110, 0.3, 0.07), (100, 0.25, 0.02), correlation=0.4)
 THREE = market((110, 0.3, 0.07), (100, 0.25, 0.02), (95, 0.2, 0.05), correlation=0.2)
@@ -37,20 +37,24 @@ def soft_maximum(held, proceeds, loss):
 
 
 def plain_price(lattice, steps, reach=32):
-    plan, terms, loadings = lattice.level(steps).plan, lattice.terms, lattice.loadings
+    plan, terms, loadings = lattice.costed_plan(steps).plan, lattice.terms, lattice.loadings
     axes = range(loadings.shape[1])
     nodes = np.stack(np.meshgrid(*[np.arange(-reach, reach + 1)] * len(axes), indexing="ij"), -1)
 
     def payoff(z, step, when=0):
         time, paid = plan.times[step], np.array(plan.paid_times[step, when] * lattice.option.expiry)
-        forwards = terms.forwards(lattice.motion, lattice.market.rate, paid)
+        forwards = terms.forwards(lattice.dynamics, lattice.market.rate, paid)
         amounts = forwards * np.exp(z @ loadings.T - (loadings**2).sum(axis=1) * time / 2)
-        chosen = terms.pick * (terms.pick * amounts[..., : terms.rivals]).max(axis=-1)
-        return chosen + amounts[..., terms.rivals :].sum(axis=-1)
+        chosen = terms.best_or_worst * (
+            terms.best_or_worst * amounts[..., : terms.rainbow_legs]
+        ).max(axis=-1)
+        return chosen + amounts[..., terms.rainbow_legs :].sum(axis=-1)
 
-    def blur(values, taps):
+    def blur(values, probabilities):
         for axis in axes:
-            values = convolve1d(values, [*taps[:0:-1], *taps], axis, mode="nearest")
+            values = convolve1d(
+                values, [*probabilities[:0:-1], *probabilities], axis, mode="nearest"
+            )
         return values
 
     at_expiry = [payoff(nodes * plan.spacings[0] + sample, 0) for sample in plan.samples]
@@ -64,8 +68,10 @@ def plain_price(lattice, steps, reach=32):
             outer = (variance - 0.25) / 4
             values = blur(spaced, [1 - variance, 0.5 - outer, variance / 2, outer])
         for step in range(plan.first_steps[grid], plan.first_steps[grid + 1]):
-            taps = plan.taps[plan.tap_ends[step - 1] : plan.tap_ends[step]]
-            values = blur(values, taps) if len(taps) else values
+            probabilities = plan.probabilities[
+                plan.probability_ends[step - 1] : plan.probability_ends[step]
+            ]
+            values = blur(values, probabilities) if len(probabilities) else values
             now, later = (payoff(nodes * spacing, step, when) for when in (0, 1))
             if plan.soft:
                 values = soft_maximum(values, now, now - later)

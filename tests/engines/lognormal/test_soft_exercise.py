@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.integrate import quad
+from tests.engines.methods.auto.jobs import job, market, price_only
+from tests.engines.methods.auto.test_plain_twin import TWO, soft_maximum
 
 from benchmarks.contracts import job_of, three_asset_americans
-from engines.core.payoffs import Rainbow, WeightedSum
-from engines.core.terms import terms_of
-from engines.lattices.decoupled.lattice import lattice_for
-from engines.lattices.decoupled.soft_exercise import AREA, DEPTH, REACH
-from engines.one_asset.auto import price_one_asset
-from tests.engines.lognormal.jobs import job, market, price_only
-from tests.engines.lognormal.test_plain_twin import TWO, soft_maximum
+from engines.methods.lattice.lattice import lattice_for
+from engines.methods.lattice.soft_exercise import AREA, DEPTH, REACH
+from engines.methods.one_asset.auto import price_one_asset
+from engines.models.terms import terms_of
+from engines.products.payoffs import Rainbow, WeightedSum
 
 
 def lattice_of(task):
@@ -47,8 +47,10 @@ def test_the_forward_sweep_is_the_derivative_of_the_backward_one(term):
     lattice, nudge = lattice_of(job(WeightedSum(1, 5.0, (1, -1)), TWO, 1.0, "american")), 1e-5
 
     def price_at(shift):
-        constant = lattice.motion.constant + shift * np.eye(3)[term]
-        return replace(lattice, motion=lattice.motion._replace(constant=constant)).run(64, False)
+        drift = lattice.dynamics.fixed_drift + shift * np.eye(3)[term]
+        return replace(lattice, dynamics=lattice.dynamics._replace(fixed_drift=drift)).run(
+            64, False
+        )
 
     expected = (price_at(nudge).price - price_at(-nudge).price) / (2 * nudge)
     assert lattice.run(64, True).paid.timed[term] == pytest.approx(expected, rel=1e-3)

@@ -4,12 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from engines.core.curve import Curve
-from engines.core.job import Job, Method
-from engines.core.market import Asset, Market
-from engines.core.models import Lognormal, StochasticCorrelation
-from engines.core.option import Option
-from engines.core.payoffs import Digital, Geometric, LogSum, Rainbow, WeightedSum
+from engines.job import Job, Method
+from engines.market import Asset, Curve, Market
+from engines.models.options import Lognormal, StochasticCorrelation
+from engines.products.option import Option
+from engines.products.payoffs import Digital, Geometric, LogSum, Rainbow, WeightedSum
 
 SPREAD = WeightedSum(1, 5.0, (1.0, -1.0))
 PAYOFFS = {

@@ -5,8 +5,8 @@ from itertools import product
 
 import numpy as np
 
-from engines.core.job import OptionJob
-from engines.stochastic_correlation.process import Process, to_correlation
+from engines.job import OptionJob
+from engines.models.correlation import Process, to_correlation
 
 
 def plain_hull(job: OptionJob) -> float:

@@ -9,11 +9,11 @@ from benchmarks.rolling_window_bias import simulate
 from engines.calibration.history import fit_history, rolling_correlation
 from engines.calibration.mixture import fit_mixture
 from engines.calibration.quotes import Quote
-from engines.core.errors import Refusal
-from engines.core.market import Asset
-from engines.core.models import NormalMixture, StateCorrelations, StochasticCorrelation
-from engines.core.payoffs import WeightedSum
+from engines.errors import Refusal
+from engines.market import Asset
+from engines.models.options import NormalMixture, StateCorrelations, StochasticCorrelation
 from engines.pricing import price
+from engines.products.payoffs import WeightedSum
 from tests.engines.models.jobs import make_job
 
 TRUE = NormalMixture(

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from engines.core.errors import Refusal
-from engines.core.job import ALL_GREEKS, Cost, Method
-from engines.core.market import Asset
-from engines.core.payoffs import Rainbow
+from engines.errors import Refusal
+from engines.job import ALL_GREEKS, Cost, Method
+from engines.market import Asset
+from engines.methods.stochastic_correlation.early_exercise import price_on_lattice
+from engines.methods.stochastic_correlation.lattice import Grid, lattice_prices
 from engines.pricing import price
-from engines.stochastic_correlation.early_exercise import price_on_lattice
-from engines.stochastic_correlation.lattice import Grid, lattice_prices
+from engines.products.payoffs import Rainbow
 from tests.engines.models.jobs import PAYOFFS, STOCKS, constant, flat_greeks, make_job
 
 STRUCK = {name: payoff for name, payoff in PAYOFFS.items() if name != "digital"}

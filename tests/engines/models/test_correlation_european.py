@@ -7,12 +7,12 @@ import pytest
 from scipy.special import ndtr
 
 from benchmarks.validation.models import draw
-from engines.core.bumping import Bumps, bumped_greeks
-from engines.core.job import ALL_GREEKS, Cost, Method
-from engines.core.market import Asset
-from engines.core.payoffs import WeightedSum
-from engines.core.valuation import Greeks
+from engines.job import ALL_GREEKS, Cost, Method
+from engines.market import Asset
 from engines.pricing import price
+from engines.products.payoffs import WeightedSum
+from engines.risk.bumping import Bumps, bumped_greeks
+from engines.valuation import Greeks
 from tests.engines.models.jobs import PAYOFFS, constant, correlation_paths, make_job
 
 EXCHANGE = WeightedSum(1, 0.0, (1.0, -1.0))

@@ -5,10 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from engines.core.curve import Curve
-from engines.core.errors import Refusal
-from engines.core.job import ALL_GREEKS, Method
-from engines.core.market import Asset
+from engines.errors import Refusal
+from engines.job import ALL_GREEKS, Method
+from engines.market import Asset, Curve
 from engines.pricing import price
 from tests.engines.models.jobs import PAYOFFS, constant, correlation_paths, flat_greeks, make_job
 from tests.engines.models.plain_hull import plain_hull

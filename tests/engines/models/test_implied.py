@@ -11,11 +11,11 @@ from scipy.special import ndtr, ndtri
 from engines.calibration import unknowns
 from engines.calibration.implied import imply
 from engines.calibration.roots import Reading, RootSearch
-from engines.core.errors import Refusal
-from engines.core.market import Asset, smallest_eigenvalue
-from engines.core.models import Lognormal
-from engines.core.payoffs import Digital, WeightedSum
+from engines.errors import Refusal
+from engines.market import Asset, smallest_eigenvalue
+from engines.models.options import Lognormal
 from engines.pricing import price
+from engines.products.payoffs import Digital, WeightedSum
 from tests.engines.models.jobs import PAYOFFS, make_job
 
 DIGITAL = make_job(

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from scipy.special import ndtr
 
-from engines.core.errors import Refusal
-from engines.core.job import ALL_GREEKS
-from engines.core.market import Asset
-from engines.core.models import NormalMixture, StateCorrelations
-from engines.core.option import Barrier
-from engines.core.payoffs import Digital, WeightedSum
+from engines.errors import Refusal
+from engines.job import ALL_GREEKS
+from engines.market import Asset
+from engines.models.options import NormalMixture, StateCorrelations
 from engines.pricing import price
+from engines.products.option import Barrier
+from engines.products.payoffs import Digital, WeightedSum
 from tests.engines.models.jobs import PAYOFFS, constant, make_job
 
 ONE = NormalMixture((0.2,), (0.6,), (0.15,))

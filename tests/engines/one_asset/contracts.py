@@ -3,11 +3,10 @@
 import numpy as np
 import QuantLib as ql
 
-from engines.core.curve import Curve
-from engines.core.job import ALL_GREEKS, Job, Method
-from engines.core.market import Asset, Dividend, Market
-from engines.core.option import Barrier, Option
-from engines.core.payoffs import Digital, WeightedSum
+from engines.job import ALL_GREEKS, Job, Method
+from engines.market import Asset, Curve, Dividend, Market
+from engines.products.option import Barrier, Option
+from engines.products.payoffs import Digital, WeightedSum
 
 KNOCKS = ("down_out", "down_in", "up_out", "up_in")
 GREEKS = ("delta", "gamma", "vega", "theta", "rho", "dividend_rho")

@@ -2,10 +2,10 @@ import re
 
 import pytest
 
-from engines.core.curve import Curve
-from engines.core.errors import Refusal
-from engines.core.payoffs import Digital
+from engines.errors import Refusal
+from engines.market import Curve
 from engines.pricing import price
+from engines.products.payoffs import Digital
 from tests.engines.one_asset.contracts import GREEKS, KNOCKS, call, greek, job, knock, put
 
 MESH = {"name": "adaptive_mesh", "steps": 400, "levels": 3}

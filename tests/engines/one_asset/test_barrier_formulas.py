@@ -4,12 +4,12 @@ from dataclasses import replace
 import pytest
 import QuantLib as ql
 
-from engines.core.bumping import Bumps, bumped_greeks
-from engines.core.curve import Curve
-from engines.core.errors import Refusal
-from engines.core.payoffs import Digital
-from engines.core.valuation import Greeks
+from engines.errors import Refusal
+from engines.market import Curve
 from engines.pricing import price
+from engines.products.payoffs import Digital
+from engines.risk.bumping import Bumps, bumped_greeks
+from engines.valuation import Greeks
 from tests.engines.one_asset.contracts import (
     GREEKS,
     KNOCKS,

@@ -8,11 +8,11 @@ from scipy.integrate import quad
 from scipy.stats import multivariate_normal, norm
 
 from benchmarks.validation.one_asset import draw
-from engines.core.curve import Curve
-from engines.core.job import Cost, Method
-from engines.core.payoffs import Digital
-from engines.one_asset.refinement import price_on_grid
+from engines.job import Cost, Method
+from engines.market import Curve
+from engines.methods.one_asset.refinement import price_on_grid
 from engines.pricing import price
+from engines.products.payoffs import Digital
 from tests.engines.one_asset.contracts import (
     GREEKS,
     KNOCKS,

@@ -4,12 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from engines.core.curve import Curve
-from engines.core.job import Job, Method
-from engines.core.market import Asset, Market
-from engines.core.option import Option
-from engines.core.payoffs import Digital, Rainbow, WeightedSum
+from engines.job import Job, Method
+from engines.market import Asset, Curve, Market
 from engines.pricing import price
+from engines.products.option import Option
+from engines.products.payoffs import Digital, Rainbow, WeightedSum
 
 CURVE = Curve((0.25, 0.6, 2.0), (0.01, 0.05, 0.07))
 FIRST_ORDER = ("delta", "vega", "theta", "rho", "dividend_rho", "correlation")

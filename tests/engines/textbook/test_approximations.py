@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 import QuantLib as ql
 
-from engines.approximations.bachelier import bachelier
-from engines.core.bumping import Bumps, bumped_greeks
-from engines.core.errors import Refusal
-from engines.core.market import Asset, Dividend
-from engines.core.option import Barrier
-from engines.core.payoffs import Digital, Geometric, LogSum, Rainbow, WeightedSum
-from engines.core.valuation import Greeks
+from engines.errors import Refusal
+from engines.market import Asset, Dividend
+from engines.methods.approximations.bachelier import bachelier
+from engines.products.option import Barrier
+from engines.products.payoffs import Digital, Geometric, LogSum, Rainbow, WeightedSum
+from engines.risk.bumping import Bumps, bumped_greeks
+from engines.valuation import Greeks
 from tests.engines.textbook.jobs import CURVE, make, misses, price_of, value
 
 PAIR = [Asset(110.0, 0.3, 0.07), Asset(100.0, 0.25, 0.02)]

@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pytest
 
-from engines.core.market import Asset
-from engines.core.payoffs import Digital, Geometric, Rainbow, WeightedSum
-from engines.lattices.textbook.multinomial import normal_weights
+from engines.market import Asset
+from engines.methods.trees.multinomial import normal_weights
+from engines.products.payoffs import Digital, Geometric, Rainbow, WeightedSum
 from tests.engines.textbook.jobs import make, price_of
 
 PUT = make(WeightedSum(-1, 90.0), [(100, 0.3)])

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from engines.core.market import Asset, Dividend
-from engines.core.option import Barrier
-from engines.core.payoffs import Digital, Geometric, LogSum, Rainbow, WeightedSum
+from engines.market import Asset, Dividend
+from engines.products.option import Barrier
+from engines.products.payoffs import Digital, Geometric, LogSum, Rainbow, WeightedSum
 from tests.engines.textbook.jobs import CURVE, make, misses, price_of, value
 
 STOCK = Asset(100.0, 0.25, 0.02)

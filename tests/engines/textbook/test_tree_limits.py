@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 import QuantLib as ql
 
-from engines.core.job import Method
-from engines.core.market import Asset, Dividend
-from engines.core.option import Barrier
-from engines.core.payoffs import Digital, Geometric, LogSum, Rainbow, WeightedSum
-from engines.lattices.textbook.kamrad_ritchken import kamrad_ritchken
-from engines.lattices.textbook.problem import as_given
+from engines.job import Method
+from engines.market import Asset, Dividend
+from engines.methods.trees.kamrad_ritchken import kamrad_ritchken
+from engines.methods.trees.problem import as_given
+from engines.products.option import Barrier
+from engines.products.payoffs import Digital, Geometric, LogSum, Rainbow, WeightedSum
 from tests.engines.textbook.jobs import CURVE, make, price_of, value
 
 ON_ONE_ASSET = [
@@ -223,4 +223,4 @@ def test_modified_kamrad_ritchken_keeps_the_second_moments_exactly():
     mean = tree.probabilities @ moves
     covariance = (moves.T * tree.probabilities) @ moves - np.outer(mean, mean)
     assert mean == pytest.approx(step.drift, abs=1e-15)
-    assert covariance == pytest.approx(job.market.covariance / 2, abs=1e-15)
+    assert covariance == pytest.approx(job.market.covariance(0.5), abs=1e-15)

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import pytest
 
-from engines.core.errors import Refusal
-from engines.core.job import Cost, Method
-from engines.core.market import Asset, Dividend
-from engines.core.option import Barrier
-from engines.core.payoffs import Digital, Rainbow, WeightedSum
+from engines.errors import Refusal
+from engines.job import Cost, Method
+from engines.market import Asset, Dividend
 from engines.pricing import choose, price
+from engines.products.option import Barrier
+from engines.products.payoffs import Digital, Rainbow, WeightedSum
 from tests.engines.textbook.jobs import make, price_of, value
 
 CALL, BEST = WeightedSum(1, 100.0), Rainbow(1, 100.0, True)

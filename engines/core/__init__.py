@@ -1,1 +1,0 @@
-"""What every method shares: contracts, markets, models, jobs and valuations."""

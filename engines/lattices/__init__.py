@@ -1,1 +1,0 @@
-"""Methods that work backwards through a tree or a grid."""

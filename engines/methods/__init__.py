@@ -1,0 +1,1 @@
+"""Ways to price. Each takes a job and gives a valuation."""

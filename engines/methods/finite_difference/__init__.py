@@ -1,0 +1,1 @@
+"""One finite-difference solver, for options on one asset and for convertible bonds."""

@@ -1,0 +1,150 @@
+"""Bermudan digitals on several assets.
+
+A jump in the payoff cannot be sampled on nodes. Each condition is blurred over a little more than
+half a spacing instead, which adds an error in even powers of the spacing; extrapolation removes it.
+"""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from engines.job import Cost, OptionJob
+from engines.methods.lattice.digital_sweep import Conditions, sweep_digital
+from engines.methods.lattice.greeks import too_much_for_greeks
+from engines.methods.lattice.plan import costed_plan_of
+from engines.methods.lattice.refinement import refine, weights
+from engines.methods.lattice.rotation import oblique
+from engines.methods.lattice.shape import Shape, shape_for, steps_at
+from engines.numerics.arrays import Floats
+from engines.products.payoffs import Digital
+from engines.risk.bumping import Bumps, bumped_greeks
+from engines.risk.convergence import settled, tightening
+from engines.risk.mixing import mix_greeks
+from engines.valuation import Greeks, Notice, Valuation
+
+_ORDERS = (1.0, 2.0)
+_ROUNDING = 1e-14  # in a log price
+_WORK_FACTOR = 8  # against a node of a struck payoff
+_SETTLING_WORK = 3e9  # at the default tolerance
+
+
+def price_bermudan_digital(job: OptionJob) -> Valuation:
+    option, market = job.contract, job.market
+    loadings = oblique(_moving(_principal_loadings(job)), np.eye(len(market.assets)))
+    shape = _shape(job, loadings)
+
+    refined = refine(
+        lambda level: _price(job, loadings, steps_at(shape, level)),
+        lambda level: _cost(shape, level),
+        shape,
+        _ORDERS,
+        job.tolerance,
+        job.limit,
+    )
+    on_offer = float(option.payoff(market.spots)) if option.can_exercise_today else 0.0
+    if not job.greeks:
+        return refined.valuation(on_offer, Greeks())
+    if on_offer > refined.price:
+        return refined.valuation(on_offer, _greeks_of_the_offer(job, on_offer))
+    greeks, doubts = _greeks(job, len(refined.steps) - 1)
+    return replace(refined.valuation(on_offer, greeks), warnings=doubts)
+
+
+def _cost(shape: Shape, level: int) -> Cost:
+    cost = costed_plan_of(shape, steps_at(shape, level)).cost
+    return replace(cost, work=_WORK_FACTOR * cost.work)
+
+
+def _greeks_of_the_offer(job: OptionJob, amount: float) -> Greeks:
+    def reprice(moved: OptionJob) -> float:
+        return amount * job.contract.scale(moved.market) / job.contract.scale(job.market)
+
+    return bumped_greeks(job, reprice, amount, Bumps(spot=0.01), Greeks())
+
+
+def _greeks(job: OptionJob, level: int) -> tuple[Greeks, tuple[Notice, ...]]:
+    """By re-pricing, from the price's level or the highest that the work limit allows."""
+    # Today's offer was declined or is out of reach, and a bump must not bring it back.
+    dates = tuple(time for time in job.contract.exercise_times if time > 0)
+    job = replace(job, contract=replace(job.contract, exercise_times=dates))
+    # A bump can set a singular market moving in any direction, so these lattices keep every axis.
+    loadings = oblique(_principal_loadings(job), np.eye(len(job.market.assets)))
+    shape, vol = (
+        _shape(job, loadings),
+        min((v for v in job.market.black_vols(dates[0]) if v > 0), default=0.01),
+    )
+    bumps = Bumps(0.05 * vol * dates[0] ** 0.5, 0.02 * vol, 1e-3, 5e-3, 0.02 * dates[0] / dates[-1])
+
+    def fits(level: int, work: float) -> bool:
+        cost, prices = _cost(shape, level), 2 * (len(job.market.assets) + 2) ** 2
+        return Cost(prices * cost.work, cost.memory).fits(Cost(work, job.limit.memory))
+
+    @cache
+    def on_one_lattice(steps: int) -> Greeks:
+        def reprice(moved: OptionJob) -> float:
+            return _price(moved, _turned_like(_principal_loadings(moved), loadings), steps)
+
+        # A second difference magnifies the grid's noise, and a wider one less so.
+        base, for_gamma = reprice(job), replace(job, greeks=job.greeks & {"gamma"})
+        known = bumped_greeks(for_gamma, reprice, base, Bumps(spot=3 * bumps.spot), Greeks())
+        return bumped_greeks(job, reprice, base, bumps, known)
+
+    def greeks_at(level: int) -> Greeks:
+        steps = tuple(steps_at(shape, each) for each in range(level + 1))
+        shares = weights(steps, _ORDERS)
+        return mix_greeks(shares, [on_one_lattice(size) for size in steps[-len(shares) :]])
+
+    while level > 1 and not fits(level, job.limit.work / 2):
+        level -= 1
+    if not fits(level, job.limit.work):
+        raise too_much_for_greeks()
+    most = min(_SETTLING_WORK * tightening(job), job.limit.work / 2)
+    return settled(job, greeks_at, level, lambda higher: fits(higher, most))
+
+
+def _principal_loadings(job: OptionJob) -> Floats:
+    variances, axes = np.linalg.eigh(job.market.covariance(job.contract.expiry))
+    return axes * np.sqrt(abs(variances))
+
+
+def _moving(loadings: Floats) -> Floats:
+    """The axes along which the prices move, and at least one."""
+    variances = (loadings**2).sum(axis=0)
+    moving = variances >= 1e-13 * variances[-1] + 1e-300
+    moving[-1] = True
+    return loadings[:, moving]
+
+
+def _turned_like(loadings: Floats, model: Floats) -> Floats:
+    """The loadings turned as close to the model as can be, so that a bump keeps its grid."""
+    left, _, right = np.linalg.svd(loadings.T @ model)
+    return loadings @ left @ right
+
+
+def _shape(job: OptionJob, loadings: Floats) -> Shape:
+    accuracy = job.tolerance / (job.contract.scale(job.market) or 1.0)
+    return shape_for(job.contract, loadings[:1], accuracy, False)._replace(point_samples=True)
+
+
+def _price(job: OptionJob, loadings: Floats, steps: int) -> float:
+    """The value of the exercise dates after today."""
+    payoff, market = job.contract.payoff, job.market
+    assert isinstance(payoff, Digital)
+    plan = costed_plan_of(_shape(job, loadings), steps).plan
+    years = plan.times * job.contract.expiry
+    logs = market.log_medians(years)
+    moves = market.variances(job.contract.expiry) > 0
+    # A condition on an asset without volatility gets an infinitely sharp edge, and holds on it.
+    sizes = np.linalg.norm(loadings, axis=1)
+    sides = np.array(payoff.directions) / np.where(moves, sizes, 1e-100)
+    amounts = market.rate.discount(years) * (
+        np.exp(logs[:, 0]) if payoff.pays_asset else payoff.cash
+    )
+    conditions = Conditions(
+        (logs - np.log(payoff.strikes)) * sides + ~moves * _ROUNDING * abs(sides),
+        np.ascontiguousarray(loadings * (sides * moves)[:, None]),
+        amounts,
+        loadings[0] * payoff.pays_asset,
+    )
+    return sweep_digital(plan, conditions)

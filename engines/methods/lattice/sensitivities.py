@@ -1,0 +1,170 @@
+"""Every Greek from the lattices that gave the price.
+
+Deltas and gammas are read off the nodes about the root; everything else comes from one forward
+pass. Both must be divided by the loadings to pass from z to the terms. That fails along a *weak*
+direction, one in which the terms hardly move: with a correlation near 1, or no volatility. Such
+directions get extra runs.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from engines.methods.lattice.lattice import Lattice, Run, kink_normals
+from engines.methods.lattice.levels import Levels
+from engines.methods.lattice.paid import Paid
+from engines.methods.lattice.refinement import weights
+from engines.methods.lattice.shape import steps_at
+from engines.numerics.arrays import Floats
+from engines.risk.exposure import Exposure
+
+# Shares of the payoff's width: below which a direction is weak, and by which it is then moved.
+_WEAK, _NUDGE = 0.07, 0.05
+_IRREGULAR = 0.15  # two levels' Hessians differ by more only astride the exercise boundary
+
+
+@dataclass(frozen=True, eq=False)
+class Directions:
+    """Orthonormal combinations of the terms' logs that change their ratios, as columns."""
+
+    strong: Floats
+    weak: Floats
+    to_z: Floats  # the move in z that makes a unit move in each strong direction
+    width: float  # the move over which the payoff changes character
+
+
+def directions_of(lattice: Lattice) -> Directions:
+    loadings, terms = lattice.loadings, lattice.terms
+    count = len(loadings)
+    ratios = np.linalg.svd(np.ones((1, count)))[2][1:].T
+    turn, sizes, in_z = np.linalg.svd(ratios.T @ loadings)
+    normals = kink_normals(terms)
+    spread = np.linalg.norm(normals @ loadings, axis=1)
+    distance = abs(normals @ np.log(abs(terms.amounts))) if terms.rainbow_legs > 1 else 0.0
+    widths = np.maximum(spread, distance / 3) / np.linalg.norm(normals, axis=1)
+    width = float(widths.min(initial=1.0)) or 1e-3
+    strong = int((sizes >= _WEAK * width * (1 - 1e-9)).sum())
+    basis = ratios @ turn
+    return Directions(basis[:, :strong], basis[:, strong:], in_z[:strong].T / sizes[:strong], width)
+
+
+class Reader:
+    """Exposures by level. Weak directions need the lattices under `regularised_loadings`."""
+
+    def __init__(self, levels: Levels, directions: Directions, regularised: Levels | None) -> None:
+        self._levels, self._directions, self._regularised = levels, directions, regularised
+        self._changes: dict[tuple[int, int], Floats] = {}
+
+    def exposures(self, level: int) -> tuple[Exposure, Exposure]:
+        """Today's and the lifetime exposure of an option that is held beyond today."""
+        lattice, runs, directions = (
+            self._levels.lattice,
+            self._levels.up_to(level),
+            self._directions,
+        )
+        terms, strong, weak = lattice.terms, directions.strong, directions.weak
+        paid = _paid(runs, lattice.orders)
+        # Beyond two dimensions the nodes are too far apart to give the better deltas.
+        by_nodes = not weak.size and lattice.shape.dimensions <= 2
+        cash_delta, cash_gamma = _today(lattice, directions, runs, None if by_nodes else paid.value)
+        accumulated = _accumulated(paid, directions)
+        if self._regularised is not None:
+            columns = np.column_stack([self._nudged(runs, index) for index in range(weak.shape[1])])
+            columns -= cash_delta[:, None] * weak
+            cash_gamma += _with_mirror(columns @ weak.T, strong) + _within(columns @ weak.T, weak)
+            regularised = self._regularised.lattice
+            regularised_paid = _paid(self._regularised.up_to(level), regularised.orders)
+            accumulated += _within(_accumulated(regularised_paid, directions_of(regularised)), weak)
+        lifetime = terms.exposure(paid.timed, accumulated).times(lattice.option.expiry)
+        return terms.exposure(cash_delta, cash_gamma), lifetime
+
+    def _nudged(self, runs: Sequence[Run], index: int) -> Floats:
+        """The change in the cash deltas for a unit move of the terms' logs in a weak direction."""
+        shares = _shares(runs, self._levels.lattice.orders)
+        return np.sum([share * self._change(index, run.steps) for share, run in shares], axis=0)
+
+    def _change(self, index: int, steps: int) -> Floats:
+        if (index, steps) not in self._changes:
+            lattice, direction = self._levels.lattice, self._directions.weak[:, index]
+            # The move shrinks from level to level, so that they disagree if it is too large.
+            step = _NUDGE * self._directions.width * (steps_at(lattice.shape, 2) / steps) ** 0.25
+            step = min(step, max(_room(lattice, direction), step / 20))
+            up, down = (
+                lattice.with_terms_scaled(np.exp(move * direction)).run(steps, True).paid.value
+                for move in (step, -step)
+            )
+            self._changes[index, steps] = (up - down) / (2 * step)
+        return self._changes[index, steps]
+
+
+def _room(lattice: Lattice, direction: Floats) -> float:
+    """Half of the move that would reach a ridge, across which the deltas jump."""
+    if lattice.ridge is None or direction[0] == direction[1]:
+        return math.inf
+    first, second = lattice.terms.amounts[:2]
+    return abs(math.log(first / second) / float(direction[0] - direction[1])) / 2
+
+
+def _is_regular(runs: Sequence[Run]) -> bool:
+    coarse, fine = runs[0].hessian, runs[-1].hessian
+    return bool(abs(fine - coarse).sum() <= _IRREGULAR * abs(fine).sum())
+
+
+def _shares(runs: Sequence[Run], orders: tuple[float, ...]) -> list[tuple[float, Run]]:
+    shares = weights(tuple(run.steps for run in runs), orders if _is_regular(runs) else ())
+    return list(zip(shares, runs[-len(shares) :], strict=True))
+
+
+def _paid(runs: Sequence[Run], orders: tuple[float, ...]) -> Paid:
+    shares = _shares(runs, orders)
+    found = [run.paid for _, run in shares]
+    if len(found) == 1 or not all(paid.timed.any() for paid in found):
+        return found[-1]
+    (first, _), (second, _) = shares
+    coarse, fine = found
+    return Paid(
+        *(first * rough + second * sharp for rough, sharp in zip(coarse, fine, strict=True))
+    )
+
+
+def _today(
+    lattice: Lattice, directions: Directions, runs: Sequence[Run], cash_delta: Floats | None
+) -> tuple[Floats, Floats]:
+    """Cash deltas to the terms, unless given, and cash gammas along the strong directions."""
+    loadings, back = lattice.loadings, directions.strong @ directions.to_z.T
+    # Central differences err by the squared spacing, unless that was halved several times.
+    is_fine = lattice.shape.dates is None and lattice.shape.dimensions <= 3
+    shares = _shares(runs, lattice.orders if is_fine else (1.0,))
+    hessian = sum(share * run.hessian for share, run in shares)
+    if cash_delta is None:
+        gradient = sum(share * run.gradient for share, run in shares)
+        price = sum(share * run.price for share, run in shares)
+        # The deltas add up to the price, which fixes what the gradient leaves open.
+        cash_delta = back @ (gradient - price * loadings.mean(axis=0)) + price / len(loadings)
+    return cash_delta, back @ (hessian - loadings.T @ (cash_delta[:, None] * loadings)) @ back.T
+
+
+def _accumulated(paid: Paid, directions: Directions) -> Floats:
+    """Cash gammas over the life: twice the derivative of the price in the terms' covariance."""
+    strong, weak = directions.strong, directions.weak
+    known = paid.moved @ directions.to_z @ strong.T
+    return _within(known, strong) + _with_mirror(known, weak)
+
+
+def regularised_loadings(lattice: Lattice, directions: Directions) -> Floats:
+    """The loadings with just enough movement in the weak directions to make them strong."""
+    strong = directions.strong
+    sizes = np.linalg.norm(strong.T @ lattice.loadings, axis=1)
+    return np.column_stack((strong * sizes, directions.weak * (1.02 * _WEAK * directions.width)))
+
+
+def _within(matrix: Floats, basis: Floats) -> Floats:
+    return basis @ (basis.T @ matrix @ basis) @ basis.T
+
+
+def _with_mirror(matrix: Floats, basis: Floats) -> Floats:
+    """The matrix's rows along the basis, and their transpose."""
+    part = basis @ (basis.T @ matrix)
+    return part + part.T

@@ -1,0 +1,113 @@
+"""An American's step: exercise at any moment within it, not only at its start.
+
+max(held, proceeds) has a kink at the exercise boundary. Sampling that kink makes successive
+lattices disagree at random, and it ignores the chance to exercise between two steps. Near the
+boundary, though, the time value is a parabola whose height is set by the *loss*: what the proceeds
+give up by waiting one step. So that chance is worth a smooth function of the time value in losses:
+
+    excess = max(held - proceeds + DEPTH x loss, 0)
+    nearness = max(REACH x loss - excess, 0) / (REACH x loss + TAIL x excess)
+    value = proceeds + excess + DEPTH x loss x (nearness^2 - 1)
+
+Nearness is 1 where the option is exercised, and 0 far from there. The value and its slope are
+continuous. Where waiting loses nothing, this is the plain maximum.
+"""
+
+import math
+
+from engines.methods.lattice.ball import EARLIER, Ball, middle
+from engines.methods.lattice.payout import (
+    NEXT,
+    NOW,
+    WHOLE,
+    Decisions,
+    Payout,
+    proceeds_at,
+    start_row,
+)
+from engines.numerics.arrays import Floats
+from engines.numerics.jit import borrowing, constant
+from engines.numerics.lanes import LANES, Lanes, larger, load, splat, store, store_bytes
+
+# The exact curve for a normal step has a depth of 0.5. This one is wider, to span two nodes.
+DEPTH, TAIL = 0.68, 3.7
+REACH = 2 * DEPTH * (1 + TAIL)
+# The area between the curve and the plain maximum. It is the gain, in losses, on each exercise.
+_UNDER_CURVE = (TAIL * (TAIL + 2) - 2 * (1 + TAIL) * math.log1p(TAIL)) / TAIL**3
+AREA = DEPTH * REACH * _UNDER_CURVE - DEPTH**2 / 2
+_NO_LOSS = 1e-100
+
+
+@borrowing
+def move_and_exercise(
+    ball: Ball, payout: Payout, move: float, source: Floats, values: Floats, decisions: Decisions
+) -> int:
+    """The move along the last axis, with this probability to each side, and then exercise.
+
+    Each node's nearness goes to `decisions`, unless that is empty. Returns the number of nodes.
+    """
+    # Stated as constants, the usual counts of terms and legs let LLVM unroll their loops.
+    counts = payout.terms, payout.rainbow_legs
+    one, two, three, four = constant(1), constant(2), constant(3), constant(4)
+    if counts == (three, one):
+        return _sweep_rows(ball, payout, three, one, move, source, values, decisions)
+    if counts == (three, two):
+        return _sweep_rows(ball, payout, three, two, move, source, values, decisions)
+    if counts == (four, one):
+        return _sweep_rows(ball, payout, four, one, move, source, values, decisions)
+    if counts == (four, three):
+        return _sweep_rows(ball, payout, four, three, move, source, values, decisions)
+    return _sweep_rows(
+        ball, payout, payout.terms, payout.rainbow_legs, move, source, values, decisions
+    )
+
+
+@borrowing
+def _sweep_rows(
+    ball: Ball,
+    payout: Payout,
+    terms: int,
+    rainbow_legs: int,
+    move: float,
+    source: Floats,
+    values: Floats,
+    decisions: Decisions,
+) -> int:
+    note, sides, stay = 0, splat(move), splat(1 - 2 * move)
+    for row in range(len(ball.places)):
+        half = ball.halves[EARLIER, row]
+        if half == 0:
+            continue
+        here = middle(ball, row)
+        start_row(payout, row, terms)
+        for k in range(-half, half, LANES):
+            at = here + k
+            held = stay * load(source, at) + sides * (load(source, at - 1) + load(source, at + 1))
+            proceeds = proceeds_at(payout, NOW, terms, rainbow_legs, k)
+            loss = proceeds - proceeds_at(payout, NEXT, terms, rainbow_legs, k)
+            value, nearness = _soft_maximum(held, proceeds, loss)
+            store(values, at, value)
+            if len(decisions):
+                store_bytes(decisions, note + half + k, splat(WHOLE) * nearness + splat(0.5))
+        note += 2 * half
+    return note
+
+
+@borrowing
+def _soft_maximum(held: Lanes, proceeds: Lanes, loss: Lanes) -> tuple[Lanes, Lanes]:
+    loss = larger(loss, splat(_NO_LOSS))
+    depth, reach = splat(DEPTH) * loss, splat(REACH) * loss
+    floor = proceeds - depth
+    base = larger(held, floor)
+    excess = base - floor
+    nearness = larger(reach - excess, splat(0.0)) / (reach + splat(TAIL) * excess)
+    return base + depth * nearness * nearness, nearness
+
+
+@borrowing
+def soft_slopes(nearness: Lanes) -> tuple[Lanes, Lanes]:
+    """The soft maximum's derivatives: in the proceeds (the share exercised), and in the loss."""
+    bend = splat(1 / (1 + TAIL)) + splat(TAIL / (1 + TAIL)) * nearness
+    share = nearness * bend * bend
+    spare = splat(2.0) * (splat(1.0) - nearness) * bend
+    return share, splat(DEPTH) * (nearness * (nearness + spare) - share)

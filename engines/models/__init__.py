@@ -1,0 +1,1 @@
+"""How the market moves: the assets, their correlation, the short rate and default."""

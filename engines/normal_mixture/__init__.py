@@ -1,1 +1,0 @@
-"""Alexander and Scourse's model: a weighted sum of lognormal prices."""

@@ -1,0 +1,48 @@
+"""The terms of an option."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from engines.market import Market
+from engines.products.payoffs import Payoff
+
+Exercise = Literal["european", "bermudan", "american"]
+
+
+@dataclass(frozen=True)
+class Barrier:
+    """A level watched continuously. The rebate is paid at the hit (out) or at expiry (in)."""
+
+    level: float
+    is_down: bool
+    knocks_out: bool
+    rebate: float = 0.0
+
+    def is_breached(self, spot: float) -> bool:
+        return spot <= self.level if self.is_down else spot >= self.level
+
+
+@dataclass(frozen=True)
+class Option:
+    """A payoff and when it may be taken, in years from today.
+
+    `exercise_times` belongs to a Bermudan: increasing, none negative, ending with `expiry`.
+    An American digital is a one-touch, paid at the hit.
+    """
+
+    payoff: Payoff
+    expiry: float
+    exercise: Exercise = "european"
+    exercise_times: tuple[float, ...] = ()
+    barrier: Barrier | None = None
+
+    @property
+    def can_exercise_today(self) -> bool:
+        return self.exercise == "american" or self.exercise_times[:1] == (0,)
+
+    def scale(self, market: Market) -> float:
+        return self.payoff.scale(market.spots)
+
+    def rolled(self, years: float) -> "Option":
+        times = tuple(time - years for time in self.exercise_times if time >= years)
+        return replace(self, expiry=self.expiry - years, exercise_times=times)

@@ -1,0 +1,62 @@
+"""One row of the method table."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from engines.job import Cost, Job
+from engines.products.option import Exercise
+from engines.valuation import Valuation
+
+ANY_EXERCISE: tuple[Exercise, ...] = ("european", "bermudan", "american")
+OPTIONS = ("vanilla", "barrier", "spread", "rainbow", "basket", "digital")
+
+
+@dataclass(frozen=True)
+class Row:
+    """A method, the jobs that it serves, and the function that prices them.
+
+    Several rows may share a name; the first that serves a job takes it. `parameters` names the
+    fields of `Method` that the row reads. `objection` gives the reason why a job within the
+    listed kinds is not served after all, or None. `cost` estimates a job, Greeks included, before
+    it runs; `auto` has none because it stops at the job's limit by itself. `samples` gives small
+    jobs that between them run every kernel of the row, to warm a worker.
+    """
+
+    name: str
+    summary: str
+    price: Callable[[Job[Any]], Valuation]
+    products: tuple[str, ...]
+    models: tuple[str, ...] = ("lognormal",)
+    exercises: tuple[Exercise, ...] = ANY_EXERCISE
+    assets: tuple[int, int] = (1, 5)
+    parameters: tuple[str, ...] = ()
+    objection: Callable[[Job[Any]], str | None] | None = None
+    cost: Callable[[Job[Any]], Cost] | None = None
+    samples: Callable[[], list[Job[Any]]] = list
+
+    def mismatch(self, job: Job[Any]) -> str | None:
+        """Why this row cannot take the job, or None if it can."""
+        fewest, most = self.assets
+        count = len(job.market.assets)
+        if job.product not in self.products:
+            return f"it does not price the product {job.product}"
+        if job.model.name not in self.models:
+            return f"it does not serve the model {job.model.name}"
+        if job.contract.exercise not in self.exercises:
+            return f"it does not allow {job.contract.exercise} exercise"
+        if not fewest <= count <= most:
+            span = fewest if fewest == most else f"{fewest} to {most}"
+            return f"it takes {span} assets, not {count}"
+        if count > 1 and job.product == "digital" and job.contract.exercise == "american":
+            return "an American digital is a one-touch, on one asset only"
+        return self.objection(job) if self.objection else None
+
+    def closeness(self, job: Job[Any]) -> tuple[bool, ...]:
+        """How nearly the row fits, to pick the most useful reason for a refusal."""
+        return (
+            job.product in self.products,
+            job.model.name in self.models,
+            job.contract.exercise in self.exercises,
+            self.assets[0] <= len(job.market.assets) <= self.assets[1],
+        )

@@ -1,0 +1,1 @@
+"""What every method shares: refinement, the convergence of Greeks, and bumping."""
