@@ -5,9 +5,10 @@ from functools import partial
 from benchmarks.peer_search import Attempt
 from benchmarks.timing import timed
 from engines.job import OptionJob
+from engines.methods.lattice.error_model import SOFT_ORDERS
 from engines.methods.lattice.lattice import lattice_for
-from engines.methods.lattice.refinement import SOFT_ORDERS, extrapolate
 from engines.models.terms import terms_of
+from engines.numerics.extrapolation import extrapolate
 from engines.products.payoffs import Digital
 
 _STEPS = (8, 16, 32, 64)

@@ -1,10 +1,12 @@
 """A job: everything that an engine needs for one valuation."""
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import Generic, Literal, Protocol, Self, TypeAlias, TypeVar
 
 from engines.market import Market
 from engines.models.options import Lognormal
+from engines.products.convertible import Convertible
 from engines.products.option import Exercise, Option
 
 ALL_GREEKS = frozenset(
@@ -59,8 +61,13 @@ class Cost:
     def fits(self, limit: "Cost") -> bool:
         return self.work <= limit.work and self.memory <= limit.memory
 
+    def times(self, factor: float) -> "Cost":
+        """This many times the work, in the same memory."""
+        return Cost(factor * self.work, self.memory)
+
 
 DEFAULT_LIMIT = Cost(work=2e10, memory=1e9)
+FREE, UNAFFORDABLE = Cost(0.0, 0.0), Cost(math.inf, math.inf)
 
 C = TypeVar("C", bound=Contract, covariant=True)
 
@@ -101,3 +108,4 @@ class Job(Generic[C]):
 
 
 OptionJob: TypeAlias = Job[Option]
+ConvertibleJob: TypeAlias = Job[Convertible]

@@ -9,15 +9,8 @@ from app.resolve.times import DAYS_PER_YEAR, years_from
 from engines.errors import Location, Refusal
 from engines.job import Model
 from engines.models.convertibles import OneFactor, TwoFactor
-from engines.products.convertible import (
-    SAME_TIME,
-    Convertible,
-    Coupon,
-    Right,
-    Window,
-    is_due,
-    regular_coupons,
-)
+from engines.numerics.time_grid import SAME_TIME
+from engines.products.convertible import Convertible, Coupon, Right, Window, is_due, regular_coupons
 from schemas.convertible import CallTerms, ConvertibleContract, PutTerms
 from schemas.requests import ConvertibleRequest
 

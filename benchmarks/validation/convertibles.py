@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from engines.job import Job, Model
+from engines.job import ConvertibleJob, Job, Model
 from engines.market import Asset, Credit, Curve, Dividend, Market
 from engines.models.convertibles import (
     AyacheForsythVetzal,
@@ -14,14 +14,7 @@ from engines.models.convertibles import (
     TsiveriotisFernandes,
     TwoFactor,
 )
-from engines.products.convertible import (
-    Convertible,
-    ConvertibleJob,
-    Right,
-    Window,
-    is_due,
-    regular_coupons,
-)
+from engines.products.convertible import Convertible, Right, Window, is_due, regular_coupons
 
 _FACE = 100.0
 

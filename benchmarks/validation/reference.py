@@ -11,7 +11,7 @@ from scipy.stats import qmc
 
 from engines.errors import Refusal
 from engines.job import Job, Method, OptionJob
-from engines.methods.one_asset.auto import needs_one_asset, price_one_asset
+from engines.methods.auto import needs_one_asset, price_one_asset
 from engines.pricing import price
 from engines.risk.bumping import Bumps, bumped_greeks
 from engines.valuation import Greeks, Valuation

@@ -5,6 +5,7 @@ for a period. Only published trees and formulas read the constants `vols` and `y
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -31,15 +32,15 @@ class Market:
     def spots(self) -> Floats:
         return np.array([asset.spot for asset in self.assets], dtype=float)
 
-    @property
+    @cached_property
     def vols(self) -> Floats:
         return np.array([asset.vol for asset in self.assets], dtype=float)
 
-    @property
+    @cached_property
     def yields(self) -> Floats:
         return np.array([asset.dividend_yield for asset in self.assets], dtype=float)
 
-    @property
+    @cached_property
     def is_stock(self) -> Floats:
         """1 for each asset that grows at the rate less its yield, 0 for a future."""
         return np.array([not asset.is_future for asset in self.assets], dtype=float)

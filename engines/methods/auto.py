@@ -1,10 +1,12 @@
 """What `auto` runs for an option under the lognormal model."""
 
 from engines.job import OptionJob
+from engines.methods.analytic.barrier import price_closed_form, why_no_closed_form
 from engines.methods.analytic.european import price_european
+from engines.methods.finite_difference.method import price_on_grid
 from engines.methods.lattice.digital import price_bermudan_digital
 from engines.methods.lattice.early_exercise import price_early_exercise, waiting_never_loses
-from engines.methods.one_asset.auto import needs_one_asset, price_one_asset
+from engines.methods.terminated import terminated
 from engines.models.terms import terms_of
 from engines.products.payoffs import Digital
 from engines.valuation import Valuation
@@ -24,3 +26,22 @@ def price_auto(job: OptionJob) -> Valuation:
     if waiting_never_loses(job, terms, dynamics):
         return price_european(job)
     return price_early_exercise(job, terms, dynamics)
+
+
+def needs_one_asset(job: OptionJob) -> bool:
+    """Whether the job has a barrier, cash dividends, or a one-asset digital with early exercise."""
+    option, assets = job.contract, job.market.assets
+    return len(assets) == 1 and (
+        option.barrier is not None
+        or (isinstance(option.payoff, Digital) and option.exercise != "european")
+        or bool(assets[0].dividends_until(option.expiry))
+    )
+
+
+def price_one_asset(job: OptionJob) -> Valuation:
+    """Value a vanilla, barrier or digital on one asset, by a formula if one is exact."""
+    if decided := terminated(job, price_one_asset):
+        return decided
+    if job.contract.exercise == "european" and not needs_one_asset(job):
+        return price_european(job)
+    return price_on_grid(job) if why_no_closed_form(job) else price_closed_form(job)

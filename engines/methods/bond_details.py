@@ -1,7 +1,10 @@
 """What a desk reads beside the price."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from engines.job import ConvertibleJob
 from engines.models.default import (
     dynamics_of,
     fits_default,
@@ -9,23 +12,24 @@ from engines.models.default import (
     mean_decay,
     pillar_times,
 )
-from engines.products.convertible import ConvertibleJob
-from engines.valuation import Notice
+from engines.valuation import Notice, Valuation
 
 # A fitted hazard rate changes between the pillars too.
 _FITTED_PIECES = 1000
 
 
-def details_of(job: ConvertibleJob, price: float) -> dict[str, float]:
+def with_details(job: ConvertibleJob, valuation: Valuation) -> Valuation:
     bond = job.contract
-    clean, parity = price - bond.accrued, bond.ratio * job.market.assets[0].spot
+    clean, parity = valuation.price - bond.accrued, bond.ratio * job.market.assets[0].spot
     details = {
         "clean_price": clean,
         "accrued": bond.accrued,
         "parity": parity,
         "bond_floor": bond_floor(job),
     }
-    return details | {"conversion_premium": clean / parity - 1} if parity > 0 else details
+    if parity > 0:
+        details["conversion_premium"] = clean / parity - 1
+    return replace(valuation, details=details, warnings=_notices(job) + valuation.warnings)
 
 
 def bond_floor(job: ConvertibleJob) -> float:
@@ -46,7 +50,7 @@ def bond_floor(job: ConvertibleJob) -> float:
     return float(coupons + bond.redemption * discount[-1] + recovered)
 
 
-def notices_for(job: ConvertibleJob) -> tuple[Notice, ...]:
+def _notices(job: ConvertibleJob) -> tuple[Notice, ...]:
     notices = []
     if job.market.credit is None:
         notices.append(Notice("no_credit", "market.credit is absent, so the bond is riskless"))

@@ -5,8 +5,6 @@ from dataclasses import replace
 
 from engines.job import OptionJob
 from engines.models.mixture import State, state_jobs
-from engines.products.option import Option
-from engines.products.payoffs import Digital
 from engines.risk.mixing import mix_greeks
 from engines.valuation import Greeks, Notice, Valuation
 
@@ -41,19 +39,15 @@ def price_mixture(price_state: Callable[[OptionJob], Valuation], job: OptionJob)
     notices = {
         n.code: n for part in live.values() for n in part.warnings if n.code != "not_converged"
     }
+    holder_chooses = job.contract.exercise != "european" and not job.contract.is_one_touch
     return Valuation(
         sum(state.weight * part.price for state, part in live.items()),
         {**live[max(live, key=lambda state: state.weight)].method, "states": len(live)},
         error,
         converged,
         replace(greeks, model=_model_greeks(parts)) if to_model else greeks,
-        (*notices.values(), *[_UPPER_BOUND] * _holder_chooses(job.contract)),
+        (*notices.values(), *[_UPPER_BOUND] * holder_chooses),
     )
-
-
-def _holder_chooses(option: Option) -> bool:
-    is_one_touch = isinstance(option.payoff, Digital) and option.exercise == "american"
-    return option.exercise != "european" and not is_one_touch
 
 
 def _model_greeks(parts: dict[State, Valuation]) -> dict[str, list[float] | dict[str, float]]:

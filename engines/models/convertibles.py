@@ -1,7 +1,10 @@
-"""The dynamics under a convertible. `name` is the model's name on the wire."""
+"""The dynamics under a convertible. `name` and `ranges` are as for an option's models."""
 
+import math
 from dataclasses import dataclass
 from typing import ClassVar, TypeAlias
+
+_POSITIVE, _CORRELATION = (0.0, math.inf), (-1.0, 1.0)
 
 
 @dataclass(frozen=True)
@@ -12,6 +15,7 @@ class AyacheForsythVetzal:
     """
 
     name: ClassVar[str] = "ayache_forsyth_vetzal"
+    ranges: ClassVar = {"stock_drop": (0.0, 1.0), "equity_elasticity": _POSITIVE}
     stock_drop: float = 1.0
     equity_elasticity: float = 0.0
 
@@ -24,6 +28,7 @@ class TsiveriotisFernandes:
     """
 
     name: ClassVar[str] = "tsiveriotis_fernandes"
+    ranges: ClassVar = {"equity_elasticity": _POSITIVE}
     equity_elasticity: float = 0.0
 
 
@@ -35,6 +40,7 @@ class Quadrinomial:
     """
 
     name: ClassVar[str] = "quadrinomial"
+    ranges: ClassVar = {"rate_vol": _POSITIVE, "rate_correlation": _CORRELATION}
     rate_vol: float
     rate_correlation: float = 0.0
 
@@ -44,6 +50,7 @@ class HungWang:
     """Hung and Wang (2002): a lognormal short rate, and default that leaves the stock's drift."""
 
     name: ClassVar[str] = "hung_wang"
+    ranges: ClassVar = {"rate_vol": _POSITIVE}
     rate_correlation: ClassVar[float] = 0.0
     rate_vol: float
 
@@ -53,6 +60,7 @@ class ChambersLu:
     """Chambers and Lu (2007): Hung and Wang with correlation, and a drift that pays for default."""
 
     name: ClassVar[str] = "chambers_lu"
+    ranges: ClassVar = Quadrinomial.ranges
     rate_vol: float
     rate_correlation: float = 0.0
 

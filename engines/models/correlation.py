@@ -17,6 +17,17 @@ STUCK = Notice(
     "under this model a correlation of -1 or 1 never moves, so it is priced as a constant; "
     "start just inside, such as at 0.999, for it to revert",
 )
+NO_MODEL_RISK = dict.fromkeys(StochasticCorrelation.ranges, 0.0)
+
+
+def input_scales(job: OptionJob) -> tuple[float, dict[str, float]]:
+    """The distance over which today's correlation acts on a price, and each parameter does."""
+    model = model_of(job)
+    return 1 - abs(float(job.market.correlation[0, 1])), {
+        "mean_reversion": max(model.mean_reversion, 1 / job.contract.expiry),
+        "long_run_correlation": max(1 - abs(model.long_run_correlation), BOUNDARY),
+        "volatility": max(model.volatility, 1.0),
+    }
 
 
 def to_correlation(y: Floats) -> Floats:

@@ -10,6 +10,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from engines.errors import Location, Refusal
+from engines.job import ConvertibleJob
 from engines.market import Credit, Curve
 from engines.models.convertibles import (
     AyacheForsythVetzal,
@@ -20,7 +21,6 @@ from engines.models.convertibles import (
     TwoFactor,
 )
 from engines.numerics.arrays import Floats
-from engines.products.convertible import ConvertibleJob
 
 # An equity-linked credit stops worsening here, so that it is finite where the stock is 0.
 LOWEST_MONEYNESS = 1e-12
@@ -29,29 +29,29 @@ _RISKLESS = Credit("hazard_rate", Curve.flat(0.0))
 _ROUNDING = 1e-13
 
 
-class Dynamics(NamedTuple):
+class StockDynamics(NamedTuple):
     """The salvage is the larger of `recovery`, in cash, and `shares_left` x the conversion value.
 
-    With `spares_equity` it is the part of the value that will be paid in shares instead.
+    With `splits_cash`, the split of Tsiveriotis and Fernandes, it is instead the part of the value
+    that will be paid in shares. The defaults describe a stock that cannot default.
     """
 
     spot: float
-    vol: float
     compensation: float = 0.0
     recovery: float = 0.0
     shares_left: float = 0.0
-    spares_equity: bool = False
+    splits_cash: bool = False
     elasticity: float = 0.0
     rate_vol: float = 0.0
     rate_correlation: float = 0.0
 
 
-def dynamics_of(job: ConvertibleJob) -> Dynamics:
+def dynamics_of(job: ConvertibleJob) -> StockDynamics:
     asset, model = job.market.assets[0], job.model
-    stock = Dynamics(float(asset.spot), float(asset.vol))
+    stock = StockDynamics(float(asset.spot))
     recovery = float(_credit(job).recovery * job.contract.face)
     if isinstance(model, TsiveriotisFernandes):
-        return stock._replace(spares_equity=True, elasticity=float(model.equity_elasticity))
+        return stock._replace(splits_cash=True, elasticity=float(model.equity_elasticity))
     if isinstance(model, AyacheForsythVetzal):
         return stock._replace(
             compensation=float(model.stock_drop),
@@ -102,9 +102,9 @@ def hazards(job: ConvertibleJob, times: Floats, *, at_step_ends: bool = False) -
 
 def pillar_times(job: ConvertibleJob) -> Floats:
     """From 0 to maturity, every time at which a forward rate or spread changes."""
-    maturity = job.contract.maturity
-    pillars = {*job.market.rate.times[:-1], *_credit(job).curve.times[:-1]}
-    return np.array(sorted({0.0, maturity, *(time for time in pillars if time < maturity)}))
+    return np.array(
+        sorted({0.0, job.contract.maturity, *job.market.pillars(job.contract.maturity)})
+    )
 
 
 def period_around(curve: Curve, times: Floats, step: int) -> str:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from itertools import product
 
-from engines.job import Cost, OptionJob
+from engines.job import OptionJob
 from engines.models.options import Lognormal, NormalMixture
 
 
@@ -42,7 +42,7 @@ def state_jobs(job: OptionJob) -> dict[State, OptionJob]:
     model = job.model
     assert isinstance(model, NormalMixture)
     states, jobs = states_of(model), {}
-    limit = Cost(job.limit.work / len(states), job.limit.memory)
+    limit = job.limit.times(1 / len(states))
     greeks = job.greeks | {"vega", "correlation"} if "model" in job.greeks else job.greeks
     for state in states:
         market = job.market

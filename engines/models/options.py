@@ -1,5 +1,9 @@
-"""The dynamics of the assets under an option. `name` is the model's name on the wire."""
+"""The dynamics of the assets under an option. `name` is the model's name on the wire.
 
+`ranges` bound the parameters that are bumped for the model's own Greeks.
+"""
+
+import math
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -19,6 +23,11 @@ class StochasticCorrelation:
     """
 
     name: ClassVar[str] = "stochastic_correlation"
+    ranges: ClassVar = {
+        "mean_reversion": (0.0, math.inf),
+        "long_run_correlation": (-1.0, 1.0),
+        "volatility": (0.0, math.inf),
+    }
     mean_reversion: float
     long_run_correlation: float
     volatility: float

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from engines.errors import Refusal
+from engines.job import ConvertibleJob
 from engines.models.convertibles import Quadrinomial
 from engines.models.default import period_around
 from engines.numerics.arrays import Floats
 from engines.numerics.jit import kernel
-from engines.products.convertible import ConvertibleJob
 
 
 def forward_steps(job: ConvertibleJob, times: Floats, *, is_lognormal: bool) -> Floats:
@@ -27,14 +27,10 @@ def forward_steps(job: ConvertibleJob, times: Floats, *, is_lognormal: bool) -> 
     return forwards
 
 
-def stock_carry(job: ConvertibleJob, rates: Floats, forwards: Floats, dt: Floats | float) -> Floats:
-    """The stock's growth over steps with these integrated short rates, before default."""
-    asset = job.market.assets[0]
-    if asset.is_future:
-        return np.zeros_like(rates)
-    if isinstance(job.model, Quadrinomial):
-        rates = np.broadcast_to(forwards, rates.shape)
-    return rates - asset.dividend_yield * dt
+def stock_carry(job: ConvertibleJob, carry: Floats, excess_rate: Floats) -> Floats:
+    """The stock's growth before default, from the market's and the short rate's excess."""
+    follows_rate = not (job.market.assets[0].is_future or isinstance(job.model, Quadrinomial))
+    return carry + follows_rate * excess_rate
 
 
 @kernel

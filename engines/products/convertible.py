@@ -1,14 +1,12 @@
 """The terms of a convertible bond. Times are years from today; amounts are cash per bond."""
 
+from bisect import bisect_left
 from dataclasses import dataclass, replace
-from typing import ClassVar, TypeAlias
+from typing import ClassVar
 
-from engines.job import Job
 from engines.market import Market
+from engines.numerics.time_grid import SAME_TIME
 from engines.products.option import Exercise
-
-# Times closer than this, in years, are one moment: they differ through rounding alone.
-SAME_TIME = 1e-9
 
 
 @dataclass(frozen=True)
@@ -22,7 +20,7 @@ class Coupon:
     def accrued(self, time: float) -> float:
         """Linear between the marks, and beyond them."""
         marks = self.accrual
-        later = next((i for i in range(1, len(marks)) if marks[i][0] >= time), len(marks) - 1)
+        later = bisect_left(marks, (time,), 1, len(marks) - 1)
         (start, low), (end, high) = marks[later - 1], marks[later]
         return low + (high - low) * (time - start) / (end - start)
 
@@ -108,9 +106,6 @@ class Convertible:
             calls=tuple(replace(call, window=window(call.window)) for call in self.calls),
             puts=tuple(replace(put, window=window(put.window)) for put in self.puts),
         )
-
-
-ConvertibleJob: TypeAlias = Job[Convertible]
 
 
 def is_due(time: float, settlement: float, maturity: float) -> bool:

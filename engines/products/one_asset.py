@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engines.job import OptionJob
 from engines.numerics.arrays import Floats
 from engines.products.option import Barrier, Option
 from engines.products.payoffs import Digital, WeightedSum
@@ -12,32 +11,27 @@ from engines.products.payoffs import Digital, WeightedSum
 
 @dataclass(frozen=True)
 class Claim:
-    """Pays `shares` x price + `cash` at the `strike` and on its `side` (+1 above, -1 below).
-
-    A one-touch is a knock-out that pays only its rebate, which may be `rebate_shares` shares.
-    """
+    """Pays `shares` x price + `cash` at the `strike` and on its `side` (+1 above, -1 below)."""
 
     strike: float
     side: int
     shares: float
     cash: float
     barrier: Barrier | None = None
-    rebate_shares: float = 0.0
     is_american: bool = False
 
     @classmethod
     def of(cls, option: Option) -> "Claim":
-        payoff, is_american = option.payoff, option.exercise == "american"
+        payoff, barrier = option.payoff, option.watched_barrier
         if isinstance(payoff, Digital):
-            strike, side = payoff.strikes[0], payoff.directions[0]
-            shares, cash = (1.0, 0.0) if payoff.pays_asset else (0.0, float(payoff.cash))
-            if not is_american:
-                return cls(strike, side, shares, cash)
-            touch = Barrier(strike, is_down=side < 0, knocks_out=True, rebate=cash)
-            return cls(strike, side, 0.0, 0.0, touch, rebate_shares=shares)
+            paid = (1.0, 0.0) if payoff.pays_asset else (0.0, float(payoff.cash))
+            shares, cash = (0.0, 0.0) if option.is_one_touch else paid
+            return cls(payoff.strikes[0], payoff.directions[0], shares, cash, barrier)
         assert isinstance(payoff, WeightedSum)
-        sign, strike = payoff.sign, float(payoff.strike)
-        return cls(strike, sign, sign, -sign * strike, option.barrier, is_american=is_american)
+        weight, is_american = payoff.weights[0], option.exercise == "american"
+        shares, cash = payoff.sign * weight, -payoff.sign * float(payoff.strike)
+        strike = payoff.strike / weight if weight else 0.0
+        return cls(strike, int(np.sign(shares or cash)), shares, cash, barrier, is_american)
 
     @property
     def knocks_in(self) -> bool:
@@ -47,24 +41,16 @@ class Claim:
         pays = self.side * (prices - self.strike) >= 0
         return np.where(pays, self.shares * prices + self.cash, 0.0)
 
-    def delta(self, price: float) -> float:
-        """The slope of the payoff."""
-        return float(self.shares) if self.side * (price - self.strike) > 0 else 0.0
-
-    def rebate(self, prices: Floats) -> Floats:
-        return self.rebate_shares * prices + (self.barrier.rebate if self.barrier else 0.0)
-
     def value_at_knock_out(self) -> float:
         """The limit of a knock-out's value at its barrier, where an American may still exercise."""
         assert self.barrier is not None
         level = np.array(self.barrier.level)
-        return float(max(self.rebate(level), self.payoff(level) if self.is_american else -np.inf))
+        return float(max(self.barrier.pays(level), self.payoff(level) * self.is_american))
 
 
-def dividends_due(job: OptionJob) -> dict[float, float]:
-    """The cash by which the spot drops at each time up to expiry."""
-    due: dict[float, float] = {}
-    for dividend in job.market.assets[0].dividends:
-        if dividend.amount and dividend.time <= job.contract.expiry:
-            due[dividend.time] = due.get(dividend.time, 0.0) + dividend.amount
-    return due
+def exercise_value(option: Option, spot: float) -> float:
+    """What exercise pays today, or minus infinity if the holder has no such right."""
+    claim = Claim.of(option)
+    if claim.knocks_in or option.is_one_touch or not option.can_exercise_today:
+        return -np.inf
+    return float(claim.payoff(np.array(spot)))

@@ -1,22 +1,30 @@
 """The terms of an option."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 from engines.market import Market
-from engines.products.payoffs import Payoff
+from engines.products.payoffs import Digital, Payoff
 
 Exercise = Literal["european", "bermudan", "american"]
 
 
 @dataclass(frozen=True)
 class Barrier:
-    """A level watched continuously. The rebate is paid at the hit (out) or at expiry (in)."""
+    """A level watched continuously. The rebate is paid at the hit (out) or at expiry (in).
+
+    A one-touch that pays the asset has `rebate_shares` in place of cash.
+    """
 
     level: float
     is_down: bool
     knocks_out: bool
     rebate: float = 0.0
+    rebate_shares: float = 0.0
+
+    def pays(self, price: Any) -> Any:
+        """The rebate with the asset at this price, or at each of these."""
+        return self.rebate + self.rebate_shares * price
 
     def is_breached(self, spot: float) -> bool:
         return spot <= self.level if self.is_down else spot >= self.level
@@ -39,6 +47,18 @@ class Option:
     @property
     def can_exercise_today(self) -> bool:
         return self.exercise == "american" or self.exercise_times[:1] == (0,)
+
+    @property
+    def is_one_touch(self) -> bool:
+        return self.exercise == "american" and isinstance(self.payoff, Digital)
+
+    @property
+    def watched_barrier(self) -> Barrier | None:
+        """The barrier. A one-touch is a knock-out whose rebate is all that it pays."""
+        if not (self.exercise == "american" and isinstance(payoff := self.payoff, Digital)):
+            return self.barrier
+        cash, shares = (0.0, 1.0) if payoff.pays_asset else (float(payoff.cash), 0.0)
+        return Barrier(payoff.strikes[0], payoff.directions[0] < 0, True, cash, shares)
 
     def scale(self, market: Market) -> float:
         return self.payoff.scale(market.spots)

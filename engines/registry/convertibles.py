@@ -4,12 +4,13 @@ from typing import Any, get_args
 
 import numpy as np
 
-from engines.job import Job
+from engines.job import Job, Method
 from engines.market import Asset, Credit, Curve, Market
-from engines.methods.finite_difference.method import price_auto
+from engines.methods.finite_difference.method import price_on_grid
 from engines.methods.trees.convertible import price_tree, tree_cost
 from engines.models.convertibles import HungWang, OneFactor, TwoFactor
 from engines.products.convertible import Convertible, Window
+from engines.registry.features import BONDS
 from engines.registry.row import Row
 
 _ONE_FACTOR = tuple(model.name for model in get_args(OneFactor))
@@ -17,19 +18,20 @@ _TWO_FACTOR = tuple(model.name for model in get_args(TwoFactor))
 
 
 def _samples() -> list[Job[Any]]:
-    """The two-factor grid compiles every kernel, the trees' too."""
     bond = Convertible(100.0, 1.0, 100.0, 1.0, Window(0.0, 1.0))
     credit = Credit("hazard_rate", Curve.flat(0.02))
     market = Market(Curve.flat(0.03), (Asset(100.0, 0.3),), np.eye(1), credit)
-    return [Job("convertible", bond, market, HungWang(0.1), greeks=frozenset())]
+    method = Method(tolerance=1.0, steps=4)
+    return [Job("convertible", bond, market, HungWang(0.1), method, frozenset())]
 
 
 ROWS: tuple[Row, ...] = (
     Row(
         name="auto",
         summary="A finite-difference grid with every event on it, refined and extrapolated",
-        price=price_auto,
+        price=price_on_grid,
         products=("convertible",),
+        honours=BONDS,
         models=_ONE_FACTOR + _TWO_FACTOR,
         assets=(1, 1),
         parameters=("tolerance",),
@@ -40,6 +42,7 @@ ROWS: tuple[Row, ...] = (
         summary="Cox, Ross and Rubinstein's tree, with default or a spread on the cash part",
         price=price_tree,
         products=("convertible",),
+        honours=BONDS,
         models=_ONE_FACTOR,
         assets=(1, 1),
         parameters=("steps",),
@@ -50,9 +53,11 @@ ROWS: tuple[Row, ...] = (
         summary="A binomial stock joined to a lognormal short-rate tree that fits the curve",
         price=price_tree,
         products=("convertible",),
+        honours=BONDS,
         models=_TWO_FACTOR,
         assets=(1, 1),
         parameters=("steps",),
         cost=tree_cost,
+        samples=_samples,
     ),
 )

@@ -10,29 +10,23 @@ from engines.methods.analytic.european import price_european
 from engines.methods.auto import price_auto
 from engines.products.option import Exercise, Option
 from engines.products.payoffs import Digital, Payoff, Rainbow, WeightedSum
+from engines.registry.features import CURVES
 from engines.registry.row import Row
 
 _PRODUCTS = ("vanilla", "spread", "rainbow", "basket", "digital")
 _MOST_LATTICE_ASSETS = 5
 
 
-def _cash_dividends(job: OptionJob) -> str | None:
-    expiry = job.contract.expiry
-    paid = any(d.amount and d.time <= expiry for a in job.market.assets for d in a.dividends)
-    return "it does not take cash dividends" if paid else None
-
-
 def _not_closed_form(job: OptionJob) -> str | None:
     payoff = job.contract.payoff
     if isinstance(payoff, WeightedSum) and sum(map(bool, (*payoff.weights, payoff.strike))) > 2:
         return "a sum of two assets and a strike, or of more assets, has no closed form"
-    return _cash_dividends(job)
+    return None
 
 
 def _not_a_small_sum(job: OptionJob) -> str | None:
-    if not isinstance(job.contract.payoff, WeightedSum):
-        return "this average has a closed form"
-    return _cash_dividends(job)
+    is_sum = isinstance(job.contract.payoff, WeightedSum)
+    return None if is_sum else "this average has a closed form"
 
 
 def _beyond_the_lattice(job: OptionJob) -> str | None:
@@ -67,6 +61,7 @@ ROWS = (
         "Closed forms, quadrature or Sobol points when European; else the decoupled lattice.",
         price_auto,
         _PRODUCTS,
+        CURVES,
         assets=(1, 50),
         parameters=("tolerance",),
         objection=_beyond_the_lattice,
@@ -77,6 +72,7 @@ ROWS = (
         "Black-Scholes, Margrabe, Stulz, Johnson, Heynen-Kat, and geometric and log baskets.",
         price_european,
         _PRODUCTS,
+        CURVES,
         exercises=("european",),
         assets=(1, 50),
         objection=_not_closed_form,
@@ -86,6 +82,7 @@ ROWS = (
         "One factor in closed form and the others by Gauss rules (Pearson; Choi).",
         price_european,
         ("spread", "basket"),
+        CURVES,
         exercises=("european",),
         assets=(2, 5),
         objection=_not_a_small_sum,

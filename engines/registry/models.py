@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from engines.job import Cost, Job, Method, OptionJob
+from engines.job import FREE, Cost, Job, Method, OptionJob
 from engines.market import Asset, Curve, Market
 from engines.methods.auto import price_auto
 from engines.methods.mixture import price_mixture
@@ -17,6 +17,7 @@ from engines.models.options import StochasticCorrelation
 from engines.products.option import Exercise, Option
 from engines.products.payoffs import WeightedSum
 from engines.registry import lognormal, one_asset, textbook
+from engines.registry.features import CURVES, ONE_ASSET_PATHS
 from engines.registry.row import OPTIONS, Row
 
 _ON_TWO_ASSETS = ("spread", "rainbow", "basket", "digital")
@@ -40,7 +41,7 @@ def _state_by_state(row: Row) -> Row:
 
     def cost(job: OptionJob) -> Cost:
         parts = state_jobs(job).values()
-        costs = [row.cost(part) if row.cost else Cost(0.0, 0.0) for part in parts]
+        costs = [row.cost(part) if row.cost else FREE for part in parts]
         return Cost(sum(part.work for part in costs), max(part.memory for part in costs))
 
     return replace(
@@ -62,6 +63,7 @@ ROWS = (
         "Constant-correlation prices mixed over the average correlation; else a lattice.",
         price_stochastic_correlation,
         _ON_TWO_ASSETS,
+        CURVES,
         ("stochastic_correlation",),
         assets=(2, 2),
         parameters=("tolerance",),
@@ -72,6 +74,7 @@ ROWS = (
         "Escobar, Götz, Seco and Zagst's tree with twelve branches.",
         price_hull,
         _ON_TWO_ASSETS,
+        CURVES,
         ("stochastic_correlation",),
         assets=(2, 2),
         parameters=("steps",),
@@ -83,6 +86,7 @@ ROWS = (
         "The lognormal price of each state, weighted by its chance.",
         partial(price_mixture, price_auto),
         OPTIONS,
+        ONE_ASSET_PATHS,
         ("normal_mixture",),
         assets=(1, 2),
         parameters=("tolerance",),

@@ -7,10 +7,11 @@ import numpy as np
 from engines.job import Job, Method, OptionJob
 from engines.market import Asset, Curve, Dividend, Market
 from engines.methods.analytic.barrier import why_no_closed_form
-from engines.methods.one_asset.auto import needs_one_asset, price_one_asset
+from engines.methods.auto import needs_one_asset, price_one_asset
 from engines.methods.trees.adaptive_mesh import adaptive_mesh_cost, price_adaptive_mesh
 from engines.products.option import Option
 from engines.products.payoffs import WeightedSum
+from engines.registry.features import ONE_ASSET_PATHS, Feature
 from engines.registry.row import Row
 
 _PRODUCTS = ("vanilla", "barrier", "digital")
@@ -34,6 +35,7 @@ ROWS = (
         "Reiner-Rubinstein where it is exact; else an extrapolated finite-difference grid.",
         price_one_asset,
         _PRODUCTS,
+        ONE_ASSET_PATHS,
         assets=(1, 1),
         parameters=("tolerance",),
         objection=_has_a_simpler_route,
@@ -44,6 +46,7 @@ ROWS = (
         "Reiner and Rubinstein's barrier formulas.",
         price_one_asset,
         ("barrier",),
+        frozenset({Feature.BARRIER}),
         exercises=("european",),
         assets=(1, 1),
         objection=why_no_closed_form,
@@ -53,6 +56,7 @@ ROWS = (
         "Reiner and Rubinstein's one-touch formula.",
         price_one_asset,
         ("digital",),
+        frozenset({Feature.ONE_TOUCH}),
         exercises=("american",),
         assets=(1, 1),
         objection=why_no_closed_form,
@@ -62,8 +66,10 @@ ROWS = (
         "Figlewski and Gao's trinomial tree, with finer meshes at the barrier and the strike.",
         price_adaptive_mesh,
         _PRODUCTS,
+        ONE_ASSET_PATHS,
         assets=(1, 1),
         parameters=("steps", "levels"),
         cost=adaptive_mesh_cost,
+        samples=_samples,
     ),
 )

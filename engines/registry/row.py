@@ -6,6 +6,7 @@ from typing import Any
 
 from engines.job import Cost, Job
 from engines.products.option import Exercise
+from engines.registry.features import Feature, features_of
 from engines.valuation import Valuation
 
 ANY_EXERCISE: tuple[Exercise, ...] = ("european", "bermudan", "american")
@@ -16,17 +17,18 @@ OPTIONS = ("vanilla", "barrier", "spread", "rainbow", "basket", "digital")
 class Row:
     """A method, the jobs that it serves, and the function that prices them.
 
-    Several rows may share a name; the first that serves a job takes it. `parameters` names the
-    fields of `Method` that the row reads. `objection` gives the reason why a job within the
-    listed kinds is not served after all, or None. `cost` estimates a job, Greeks included, before
-    it runs; `auto` has none because it stops at the job's limit by itself. `samples` gives small
-    jobs that between them run every kernel of the row, to warm a worker.
+    Several rows may share a name; the first that serves a job takes it. A job with a feature that
+    the row does not list in `honours` is refused. `parameters` names the fields of `Method` that
+    the row reads. `objection` gives any other reason why a job is not served, or None. `cost`
+    estimates a job, Greeks included, before it runs; `auto` has none because it stops at the job's
+    limit by itself. `samples` gives small jobs that run every kernel of the row, to warm a worker.
     """
 
     name: str
     summary: str
     price: Callable[[Job[Any]], Valuation]
     products: tuple[str, ...]
+    honours: frozenset[Feature]
     models: tuple[str, ...] = ("lognormal",)
     exercises: tuple[Exercise, ...] = ANY_EXERCISE
     assets: tuple[int, int] = (1, 5)
@@ -48,9 +50,10 @@ class Row:
         if not fewest <= count <= most:
             span = fewest if fewest == most else f"{fewest} to {most}"
             return f"it takes {span} assets, not {count}"
-        if count > 1 and job.product == "digital" and job.contract.exercise == "american":
-            return "an American digital is a one-touch, on one asset only"
-        return self.objection(job) if self.objection else None
+        if self.objection and (reason := self.objection(job)):
+            return reason
+        unhonoured = features_of(job) - self.honours
+        return f"it does not take {' or '.join(sorted(unhonoured))}" if unhonoured else None
 
     def closeness(self, job: Job[Any]) -> tuple[bool, ...]:
         """How nearly the row fits, to pick the most useful reason for a refusal."""

@@ -22,21 +22,15 @@ from engines.methods.trees.hull import hull
 from engines.methods.trees.kamrad_ritchken import kamrad_ritchken
 from engines.methods.trees.method import TreeMethod
 from engines.methods.trees.multinomial import multinomial
-from engines.methods.trees.problem import as_given
 from engines.methods.trees.product_of_trees import product_of_trees
 from engines.methods.trees.rendleman_bartter import jarrow_rudd, rendleman_bartter
 from engines.products.option import Option
 from engines.products.payoffs import WeightedSum
+from engines.registry.features import CURVES, ONE_ASSET_PATHS, Feature
 from engines.registry.row import OPTIONS, Row
 
 _ON_ONE_ASSET = ("vanilla", "barrier", "digital")
 _ON_SEVERAL = ("spread", "rainbow", "basket", "digital")
-
-
-def _not_a_plain_sum(job: OptionJob) -> str | None:
-    return (
-        "it does not take cash dividends" if as_given(job).dividends else bachelier.not_a_sum(job)
-    )
 
 
 def _samples() -> list[Job[Any]]:
@@ -58,6 +52,7 @@ def _tree(
         summary,
         method.price,
         {(1, 1): _ON_ONE_ASSET, (2, 2): _ON_SEVERAL}.get(assets, products),
+        ONE_ASSET_PATHS if assets[0] == 1 else CURVES,
         assets=assets,
         parameters=("steps", *method.parameters),
         objection=objection,
@@ -71,6 +66,7 @@ _MONTE_CARLO = Row(
     "Plain Monte Carlo, with its standard error.",
     monte_carlo,
     OPTIONS,
+    ONE_ASSET_PATHS - {Feature.ONE_TOUCH},
     exercises=("european",),
     assets=(1, 50),
     parameters=("paths", "seed"),
@@ -131,6 +127,7 @@ ROWS = (
         "Numerical integration of the payoff over both assets.",
         valued_by(double_quadrature.double_quadrature),
         _ON_SEVERAL,
+        CURVES,
         exercises=("european",),
         assets=(2, 2),
         cost=double_quadrature.cost,
@@ -140,6 +137,7 @@ ROWS = (
         "Kirk's approximation for a spread of two legs.",
         valued_by(kirk),
         ("spread", "basket"),
+        CURVES,
         exercises=("european",),
         assets=(2, 2),
         objection=not_long_and_short,
@@ -149,6 +147,7 @@ ROWS = (
         "Bjerksund and Stensland's lower bound for a spread of two legs.",
         valued_by(bjerksund_stensland),
         ("spread", "basket"),
+        CURVES,
         exercises=("european",),
         assets=(2, 2),
         objection=not_long_and_short,
@@ -158,15 +157,17 @@ ROWS = (
         "A normal distribution with the mean and variance of the sum.",
         valued_by(bachelier.bachelier, bachelier.pairwise_greeks),
         ("spread", "basket", "vanilla"),
+        CURVES,
         exercises=("european",),
         assets=(1, 50),
-        objection=_not_a_plain_sum,
+        objection=bachelier.not_a_sum,
     ),
     _MONTE_CARLO,
     replace(
         _MONTE_CARLO,
         summary="Monte Carlo for a one-touch, watched continuously by Brownian bridges.",
         products=("digital",),
+        honours=ONE_ASSET_PATHS - {Feature.BARRIER},
         exercises=("american",),
         assets=(1, 1),
     ),

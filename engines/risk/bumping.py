@@ -1,9 +1,10 @@
 """Greeks by re-pricing, for methods that cannot differentiate themselves."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import combinations
-from typing import Generic
+from typing import Any, Generic
 
 import numpy as np
 
@@ -19,8 +20,9 @@ from engines.valuation import Greeks
 class Bumps:
     """Bump sizes: `spot` is relative, `time` a share of the life, and the rest absolute.
 
-    With `zero_yield_from_below`, a yield of 0 is only lowered. Any yield above it can invite early
-    exercise, which bends the price within the bump.
+    `model` has one for each of the model's parameters. With `zero_yield_from_below`, a yield of 0
+    is only lowered: any yield above it can invite early exercise, which bends the price within the
+    bump. `one_sided` halves the work where the price is smooth enough for tiny bumps.
     """
 
     spot: float = 1e-4
@@ -28,32 +30,28 @@ class Bumps:
     rate: float = 1e-4
     correlation: float = 1e-4
     time: float = 1e-4
+    model: Mapping[str, float] = field(default_factory=dict)
     zero_yield_from_below: bool = False
+    one_sided: bool = False
 
-
-def derivative(price_at: Callable[[float], float | None], base: float, bump: float) -> float | None:
-    """The derivative at 0 to second order. `price_at` gives None where the shift is invalid."""
-    up, down = price_at(bump), price_at(-bump)
-    if up is not None and down is not None:
-        return (up - down) / (2 * bump)
-    step, near = (bump, up) if up is not None else (-bump, down)
-    if near is None:
-        return None
-    far = price_at(2 * step)
-    return (near - base) / step if far is None else (4 * near - 3 * base - far) / (2 * step)
+    def on_scales(self, correlation: float, model: Mapping[str, float]) -> "Bumps":
+        """With these inputs bumped by a thousandth of the distances over which they act."""
+        sizes = {name: scale / 1000 for name, scale in model.items()}
+        return replace(self, correlation=correlation / 1000, model=sizes)
 
 
 def bumped_greeks(
     job: Job[C], reprice: Callable[[Job[C]], float], base: float, bumps: Bumps, known: Greeks
 ) -> Greeks:
-    """`known`, completed with the market Greeks that the job asks for.
+    """`known`, completed with the Greeks that the job asks for.
 
     `reprice` must be smooth in its inputs, so it should keep its grid or its random numbers.
     Where it refuses a bumped job, the difference is taken on the other side.
     """
     bumper = _Bumper(job, reprice, base, bumps)
-    wanted = job.greeks - {"model"} - ({"credit"} if job.market.credit is None else set())
-    missing = [f.name for f in fields(known) if f.name in wanted and getattr(known, f.name) is None]
+    absent = {"credit": job.market.credit is None, "model": not bumps.model}
+    wanted = {name for name in job.greeks if not absent.get(name)}
+    missing = [name for name, value in vars(known).items() if name in wanted and value is None]
     return replace(known, **{name: getattr(bumper, name)() for name in missing})
 
 
@@ -67,19 +65,33 @@ class _Bumper(Generic[C]):
     def _price(self, market: Market) -> float:
         return self.reprice(replace(self.job, market=market))
 
-    def _slope(self, name: str, moved: Callable[[float], Market | None], bump: float) -> float:
+    def _derivative(self, name: str, moved: Callable[[float], Job[C] | None], bump: float) -> float:
+        """To second order, unless one-sided. `moved` gives None where the shift is invalid."""
+        causes = []
+
         def price_at(shift: float) -> float | None:
-            market = moved(shift)
             try:
-                return None if market is None else self._price(market)
-            except Refusal:
+                return None if (job := moved(shift)) is None else self.reprice(job)
+            except Refusal as refusal:
+                causes.append(f" ({refusal})")
                 return None
 
-        found = derivative(price_at, self.base, bump)
-        if found is None:
-            message = f"this method cannot move the inputs to find {name}; leave it out of greeks"
-            raise Refusal("greek_unavailable", message, ("greeks",))
-        return found
+        up = price_at(bump)
+        down = None if self.bumps.one_sided and up is not None else price_at(-bump)
+        if up is not None and down is not None:
+            return (up - down) / (2 * bump)
+        step, near = (bump, up) if up is not None else (-bump, down)
+        if near is None:
+            message = f"this method cannot move the inputs to find {name}{''.join(causes[:1])}"
+            raise Refusal("greek_unavailable", f"{message}; leave it out of greeks", ("greeks",))
+        far, base = None if self.bumps.one_sided else price_at(2 * step), self.base
+        return (near - base) / step if far is None else (4 * near - 3 * base - far) / (2 * step)
+
+    def _slope(self, name: str, moved: Callable[[float], Market | None], bump: float) -> float:
+        def in_market(shift: float) -> Job[C] | None:
+            return None if (market := moved(shift)) is None else replace(self.job, market=market)
+
+        return self._derivative(name, in_market, bump)
 
     def _asset_slope(self, index: int, field: str, name: str, bump: float) -> float:
         market = self.job.market
@@ -92,6 +104,17 @@ class _Bumper(Generic[C]):
             return market.with_asset(index, **{field: level + shift})
 
         return self._slope(name, moved, bump)
+
+    def model(self) -> dict[str, float]:
+        model: Any = self.job.model
+
+        def moved(name: str, shift: float) -> Job[C] | None:
+            (lowest, highest), value = model.ranges[name], getattr(model, name) + shift
+            is_valid = lowest <= value <= highest
+            return replace(self.job, model=replace(model, **{name: value})) if is_valid else None
+
+        sizes = self.bumps.model.items()
+        return {name: self._derivative("model", partial(moved, name), h) for name, h in sizes}
 
     def delta(self) -> Floats:
         steps = self.bumps.spot * self.job.market.spots
@@ -143,11 +166,11 @@ class _Bumper(Generic[C]):
 
     def theta(self) -> float:
         # Looking from the past crosses no exercise date, coupon or dividend.
-        def price_at(years: float) -> float | None:
-            return None if years > 0 else self.reprice(self.job.rolled(years))
+        def moved(years: float) -> Job[C] | None:
+            return None if years > 0 else self.job.rolled(years)
 
         life = self.job.contract.expiry
-        return (derivative(price_at, self.base, self.bumps.time * life) or 0.0) if life > 0 else 0.0
+        return self._derivative("theta", moved, self.bumps.time * life) if life > 0 else 0.0
 
     def correlation(self) -> Floats:
         count = len(self.job.market.assets)

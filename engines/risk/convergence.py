@@ -1,84 +1,132 @@
-"""Refining the Greeks for their own sake: a price can converge long before its derivatives do."""
+"""The one loop that converges Greeks. A price can converge long before its derivatives do."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from engines.job import Job, Method
+from engines.errors import Refusal
+from engines.job import Cost, Job, Method
 from engines.numerics.arrays import Floats
+from engines.numerics.extrapolation import extrapolate
+from engines.risk.mixing import combine_greeks
 from engines.valuation import Greeks, Notice
 
 FIRST_ORDER_AIM, GAMMA_AIM = 0.005, 0.02
 FLOOR = 0.1  # of a Greek's size at the money
-_MARGIN = 0.7  # of the aims: how closely two rungs must agree
+_MARGIN = 0.7  # of the aims: how closely two levels must agree
+
+GreeksAt: TypeAlias = Callable[[int, frozenset[str]], Greeks]
 
 
-def settled(
-    job: Job[Any],
-    greeks_at: Callable[[int], Greeks],
-    rung: int,
-    is_affordable: Callable[[int], bool],
+class GreekLadder(NamedTuple):
+    """A method's best Greeks of the given names, or more of them, and their cost, by level.
+
+    `lowest` is the first level that has one below it to compare with. Beyond the price's level,
+    one may take the work `patience`, or more as the tolerance is tighter than the default.
+    """
+
+    greeks_at: GreeksAt
+    cost_at: Callable[[int, frozenset[str]], Cost]
+    lowest: int = 1
+    patience: float = math.inf
+
+
+def converge_greeks(
+    job: Job[Any], ladder: GreekLadder, level: int
 ) -> tuple[Greeks, tuple[Notice, ...]]:
-    """Climb from this rung of ever finer valuations until it agrees with the one below."""
-    strictness = math.sqrt(tightening(job))
-    coarse, fine = greeks_at(rung - 1), greeks_at(rung)
-    while (misfit := _misfit(gaps := greek_gaps(job, coarse, fine))) * strictness > _MARGIN:
-        if not is_affordable(rung + 1):
-            return fine, _doubts(gaps) if misfit > 1 else ()
-        rung += 1
-        coarse, fine = fine, greeks_at(rung)
-    return fine, ()
+    """Climb from the price's level until each Greek agrees with the level below, or warn of it."""
+    if not (names := job.greeks):
+        return Greeks(), ()
+    level, tightening = affordable_level(job, ladder, level), _tightening(job)
+    budget = Cost(min(ladder.patience * tightening, job.limit.work / 2), job.limit.memory)
+    coarse, fine = ladder.greeks_at(level - 1, names), ladder.greeks_at(level, names)
+    while True:
+        gaps = {n: gap for n, gap in greek_gaps(job, coarse, fine).items() if n in job.greeks}
+        names = frozenset(n for n, gap in gaps.items() if gap > _MARGIN * _aim(n) / tightening**0.5)
+        if not names or not ladder.cost_at(level + 1, names).fits(budget):
+            return fine, _doubts(job, gaps)
+        level += 1
+        found = vars(ladder.greeks_at(level, names)).items()
+        coarse, fine = fine, replace(fine, **{n: value for n, value in found if value is not None})
 
 
-def tightening(job: Job[Any]) -> float:
+def affordable_level(job: Job[Any], ladder: GreekLadder, level: int) -> int:
+    """The highest level up to this one whose Greeks fit in their half of the work limit."""
+    for each in range(level, ladder.lowest, -1):
+        if ladder.cost_at(each, job.greeks).times(2).fits(job.limit):
+            return each
+    if ladder.cost_at(ladder.lowest, job.greeks).work > job.limit.work:
+        message = "the coarsest grids for these Greeks pass the work limit; ask for the price alone"
+        raise Refusal("too_much_work", message, ("greeks",))
+    return ladder.lowest
+
+
+def extrapolated(
+    greeks_at: GreeksAt, steps_at: Callable[[int], float], orders: tuple[float, ...]
+) -> GreeksAt:
+    """From the Greeks of single levels, each found once, to Richardson's combinations of them."""
+    found: dict[int, Greeks] = {}
+
+    def best(level: int, names: frozenset[str]) -> Greeks:
+        levels = range(max(level - len(orders), 0), level + 1)
+        found.update({each: greeks_at(each, names) for each in levels if each not in found})
+        steps, parts = [steps_at(each) for each in levels], [found[each] for each in levels]
+        return combine_greeks(lambda values: extrapolate(steps, values, orders), parts)
+
+    return best
+
+
+def greek_gaps(job: Job[Any], found: Greeks, truth: Greeks) -> dict[str, float]:
+    """Each Greek's largest difference, over its largest entry or its floor if that is larger."""
+    gaps: dict[str, float] = {}
+    for name, size in _sizes_at_the_money(job).items():
+        pair = getattr(found, name), getattr(truth, name)
+        if pair[1] is None:
+            continue
+        is_nested = isinstance(pair[1], Mapping)  # each of a model's parameters stands alone
+        for part in zip(*(each.values() for each in pair), strict=True) if is_nested else [pair]:
+            rough, fine = (np.array(part) / size).reshape(2, -1).tolist()
+            difference = max(abs(a - b) for a, b in zip(rough, fine, strict=True))
+            gaps[name] = max(gaps.get(name, 0.0), difference / max(*map(abs, fine), FLOOR))
+    return gaps
+
+
+def _tightening(job: Job[Any]) -> float:
     """How many times tighter than the default the tolerance is, and at least 1."""
     if job.method.tolerance is None:
         return 1.0
     return max(replace(job, method=Method()).tolerance / job.method.tolerance, 1.0)
 
 
-def greek_gaps(job: Job[Any], found: Greeks, truth: Greeks) -> dict[str, float]:
-    """Each Greek's largest difference, over its largest entry or its floor if that is larger."""
-    gaps = {}
-    for name, size in _sizes_at_the_money(job).items():
-        if (exact := getattr(truth, name)) is not None:
-            pair = np.array((getattr(found, name), exact)) / size
-            rough, fine = pair.reshape(2, -1).tolist()
-            difference = max(abs(a - b) for a, b in zip(rough, fine, strict=True))
-            gaps[name] = difference / max(*map(abs, fine), FLOOR)
-    return gaps
-
-
 def _aim(name: str) -> float:
     return GAMMA_AIM if name == "gamma" else FIRST_ORDER_AIM
 
 
-def _misfit(gaps: dict[str, float]) -> float:
-    return max((gap / _aim(name) for name, gap in gaps.items()), default=0.0)
-
-
-def _doubts(gaps: dict[str, float]) -> tuple[Notice, ...]:
+def _doubts(job: Job[Any], gaps: dict[str, float]) -> tuple[Notice, ...]:
     listed = ", ".join(f"{name} {gap:.1%}" for name, gap in gaps.items() if gap > _aim(name))
     message = f"the two finest grids within the work limit still differ in these Greeks: {listed}"
-    return (Notice("greeks_approximate", message),)
+    # Callers know this warning by another code on a convertible.
+    code = "greeks_not_converged" if job.product == "convertible" else "greeks_approximate"
+    return (Notice(code, message),) if listed else ()
 
 
 def _sizes_at_the_money(job: Job[Any]) -> dict[str, float | Floats]:
     """The Greeks of a plain call of the same scale, life and largest volatility, roughly."""
-    scale, life, spots = job.contract.scale(job.market), job.contract.expiry, job.market.spots
-    deviation = (max(asset.vol for asset in job.market.assets) or 0.2) * math.sqrt(life)
+    scale, life = job.contract.scale(job.market), job.contract.expiry or 1.0
+    vol = max(asset.black_vol(life) for asset in job.market.assets)
+    spots, deviation = job.market.spots, (vol or 0.2) * math.sqrt(life)
     if job.product == "digital":
         scale /= min(deviation, 1.0)  # a digital is a call spread this many times its payout
-    return {
+    sizes = {
         "delta": 0.5 * scale / spots,
         "gamma": 0.4 * scale / deviation / (spots * spots[:, None]),
         "vega": 0.4 * scale * math.sqrt(life),
         "theta": 0.2 * scale * deviation / life,
-        "rho": 0.5 * scale * life,
-        "dividend_rho": 0.5 * scale * life,
-        "credit": 0.5 * scale * life,
+        **dict.fromkeys(("rho", "dividend_rho", "credit"), 0.5 * scale * life),
         "correlation": 0.4 * scale * deviation,
     }
+    # A mixture's parameters have exactly the errors of its states' prices and Greeks.
+    return sizes if job.model.name == "normal_mixture" else sizes | {"model": sizes["correlation"]}

@@ -15,8 +15,8 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from engines.job import OptionJob
-from engines.methods.one_asset.greeks import Reading, all_greeks
-from engines.products.one_asset import Claim, dividends_due
+from engines.products.one_asset import Claim
+from engines.risk.one_asset import SpotValue, option_greeks
 from engines.valuation import Valuation
 
 # Stands in for a volatility of zero, at which the formulas divide by zero.
@@ -31,7 +31,7 @@ def why_no_closed_form(job: OptionJob) -> str | None:
         return "it needs a barrier or a one-touch"
     if claim.is_american or job.contract.exercise == "bermudan":
         return "a barrier option with early exercise has no closed form"
-    if dividends_due(job):
+    if job.market.assets[0].dividends_until(job.contract.expiry):
         return "there is no closed form with cash dividends"
     if not job.market.rate.is_flat:
         return "a barrier has a closed form only under a flat rate"
@@ -40,14 +40,14 @@ def why_no_closed_form(job: OptionJob) -> str | None:
 
 def price_closed_form(job: OptionJob) -> Valuation:
     """Value a barrier that is not yet breached, with time left to expiry."""
-    reading = _read(job)
+    value = _read(job)
     floor_error = _LEAST_VOL * job.contract.expiry**0.5 * (job.market.assets[0].vol < _LEAST_VOL)
-    size = max(job.contract.scale(job.market), abs(reading.price))
+    size = max(job.contract.scale(job.market), abs(value.price))
     return Valuation(
-        max(reading.price, 0.0),
+        max(value.price, 0.0),
         {"name": "closed_form"},
         error_estimate=(_ROUNDING + floor_error) * size,
-        greeks=all_greeks(job, reading, lambda bumped: _read(bumped).price),
+        greeks=option_greeks(job, _read, value),
     )
 
 
@@ -130,7 +130,7 @@ def _terms(claim: Claim, diffusion: _Diffusion) -> Iterator[_Term]:
         yield from diffusion.surviving(inner, -shares, -cash)
 
 
-def _read(job: OptionJob) -> Reading:
+def _read(job: OptionJob) -> SpotValue:
     claim, asset, rate = Claim.of(job.contract), job.market.assets[0], job.market.rate.forward(0.0)
     assert claim.barrier is not None
     diffusion = _Diffusion(
@@ -152,4 +152,4 @@ def _read(job: OptionJob) -> Reading:
     first = power_slope * value + density
     second = power_slope * (first + density) - bound * bound_slope * density
     price, slope, bend = (float(part.sum().real) for part in (value, first, second))
-    return Reading(price, slope / asset.spot, (bend - slope) / asset.spot**2)
+    return SpotValue(price, slope / asset.spot, (bend - slope) / asset.spot**2)

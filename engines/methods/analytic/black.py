@@ -6,18 +6,7 @@ import numpy as np
 
 from engines.methods.analytic.result import TermValue
 from engines.numerics.arrays import Floats
-from engines.numerics.jit import inlined
-
-
-def normal_cdf(x: float) -> float:
-    return 0.5 * math.erfc(-x / math.sqrt(2))
-
-
-compiled_cdf = inlined(normal_cdf)
-
-
-def normal_pdf(x: float) -> float:
-    return math.exp(-x * x / 2) / math.sqrt(2 * math.pi)
+from engines.numerics.normal import normal_cdf, normal_pdf
 
 
 def certain(forwards: Floats) -> TermValue:

@@ -9,11 +9,9 @@ from engines.methods.analytic.digital import digital
 from engines.methods.analytic.log_basket import log_basket
 from engines.methods.analytic.many_terms import many_terms
 from engines.methods.analytic.rainbow import rainbow
-from engines.methods.analytic.result import TermValue
 from engines.methods.analytic.spread import ROUNDING, quick_spread
 from engines.methods.analytic.three_terms import three_terms
 from engines.models.terms import ratio_loadings, terms_of
-from engines.numerics.arrays import Floats
 from engines.products.payoffs import Digital, Geometric, LogSum, Rainbow, WeightedSum
 from engines.risk.exposure import greeks_from
 from engines.valuation import Greeks, Valuation
@@ -43,29 +41,22 @@ def _by_terms(
 ) -> Valuation:
     terms, tolerance = terms_of(payoff, job.market.spots), job.tolerance
     held = AtExpiry(terms, job.market, expiry)
+    forwards, covariance, amounts = held.forwards, held.covariance, held.forwards.tolist()
     if isinstance(payoff, Rainbow):
-        value = rainbow(terms, held.forwards, held.covariance, bool(job.greeks))
+        value = rainbow(terms, forwards, covariance, bool(job.greeks))
+    elif not math.isfinite(sum(amounts)):
+        raise OverflowError
+    elif not min(amounts, default=0) < 0 < max(amounts, default=0) or expiry == 0:
+        value = certain(forwards)
+    elif len(amounts) == 2:
+        value = exchange(forwards, covariance)
+    elif len(amounts) == 3 and all(amounts) and covariance.any():
+        value = three_terms(forwards, covariance, tolerance)
+    elif (loadings := ratio_loadings(covariance)).size:
+        return many_terms(job, held, loadings)
     else:
-        value = _weighted_sum(job, held.forwards, held.covariance, tolerance)
+        value = certain(forwards)
     parts = value.cash_delta.tolist()
     error = float(value.error + ROUNDING * sum(map(abs, parts)))
     greeks = held.greeks(value.cash_delta, value.cash_gamma) if job.greeks else Greeks()
     return Valuation(max(sum(parts, 0.0), 0.0), value.method, error, error <= tolerance, greeks)
-
-
-def _weighted_sum(
-    job: OptionJob, forwards: Floats, covariance: Floats, tolerance: float
-) -> TermValue:
-    amounts = forwards.tolist()
-    if not math.isfinite(sum(amounts)):
-        raise OverflowError
-    if not min(amounts, default=0) < 0 < max(amounts, default=0) or job.contract.expiry == 0:
-        return certain(forwards)
-    if len(amounts) == 2:
-        return exchange(forwards, covariance)
-    if len(amounts) == 3 and all(amounts) and covariance.any():
-        return three_terms(forwards, covariance, tolerance)
-    loadings = ratio_loadings(covariance)
-    if loadings.size == 0:
-        return certain(forwards)
-    return many_terms(forwards, loadings, tolerance, job.limit.work, job.method.name == "auto")

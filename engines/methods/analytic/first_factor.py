@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from engines.methods.analytic.black import compiled_cdf
 from engines.numerics.arrays import Floats
 from engines.numerics.jit import kernel
+from engines.numerics.normal import compiled_cdf
 
 _REACH = 8.0
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from engines.market import Market
-from engines.methods.analytic.black import normal_cdf, normal_pdf
+from engines.numerics.normal import normal_cdf, normal_pdf
 from engines.products.payoffs import LogSum
 from engines.risk.exposure import Exposure
 

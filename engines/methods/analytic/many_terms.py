@@ -5,24 +5,33 @@ integrated by Gauss-Hermite rules when it has few dimensions, else by scrambled 
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache, reduce
+from functools import cache
+from itertools import product
 
 import numpy as np
 from scipy.optimize import nnls
-from scipy.special import ndtri, roots_hermitenorm
+from scipy.special import ndtri
 
+from engines.job import FREE, UNAFFORDABLE, Cost, OptionJob
+from engines.methods.analytic.at_expiry import AtExpiry
 from engines.methods.analytic.first_factor import along_first_factor
 from engines.methods.analytic.result import TermValue
 from engines.models.terms import balanced
 from engines.numerics.arrays import Floats
+from engines.numerics.normal import gauss_hermite
+from engines.risk.convergence import GreekLadder, converge_greeks
+from engines.risk.refinement import SELF_ESTIMATING, ErrorModel, Ladder, Margins, Sample, refine
+from engines.valuation import Valuation
 
+_GAUSS_SIZES = (1, 2, 3, 5, 8, 12, 18, 27, 40, 60, 90)
 _MOST_GAUSS_AXES = 4
 _MOST_GAUSS_POINTS = 200_000
 _REPLICAS = 16
 _STANDARD_ERRORS = 4.0  # Student's t with 15 degrees of freedom passes this once in 860
-_BLOCK = 2048
+_BLOCK = 1024
+_PATIENCE = 2e9
 _WORK_PER_TERM = 150  # node updates that one term at one Sobol point is worth
 
 
@@ -41,22 +50,31 @@ class _FactorModel:
         return along_first_factor(rows, weights, self.first, self.rises)
 
 
-def many_terms(
-    forwards: Floats, loadings: Floats, tolerance: float, work: float, allow_sobol: bool
-) -> TermValue:
+def many_terms(job: OptionJob, held: AtExpiry, loadings: Floats) -> Valuation:
     """`loadings` are the terms' over the option's life. The terms must differ in sign."""
-    factors = _split(forwards, loadings)
-    axes = len(factors.strengths)
-    if axes == 0:
-        cash_delta, cash_gamma = factors.integrate(np.zeros((1, 0)), np.ones(1))
-        return TermValue(
-            cash_delta, cash_gamma, 1e-12 * abs(forwards).sum(), {"name": "quadrature"}
-        )
-    if not allow_sobol or (axes <= _MOST_GAUSS_AXES and factors.rises):
-        value = _gauss(factors, tolerance)
-        if value.error <= tolerance or not allow_sobol:
-            return value
-    return _sobol(factors, tolerance, work)
+    factors, may_sample = _split(held.forwards, loadings), job.method.name == "auto"
+    axes, rounding = len(factors.strengths), 1e-12 * float(abs(held.forwards).sum())
+    rules: list[_Gauss | _Sobol] = [_Gauss(factors)]
+    if may_sample and axes:
+        rules = rules * (axes <= _MOST_GAUSS_AXES and factors.rises) + [_Sobol(factors)]
+    for rule in rules:
+        value_at = cache(rule.value)
+
+        def sample_at(level: int, value_at: Callable[[int], TermValue] = value_at) -> Sample:
+            return Sample(float(value_at(level).cash_delta.sum()), value_at(level).error, rounding)
+
+        ladder = Ladder(lambda level: level + 1, sample_at, rule.cost, job.limit)
+        level, price, error = refine(ladder, rule.error_model, rule.aim * job.tolerance)
+        if error <= job.tolerance:
+            break
+    greek_ladder = GreekLadder(
+        lambda level, _: held.greeks(value_at(level).cash_delta, value_at(level).cash_gamma),
+        lambda finer, _: rule.cost(finer) if finer > level else FREE,
+        patience=_PATIENCE,
+    )
+    greeks, doubts = converge_greeks(job, greek_ladder, level)
+    method = value_at(level).method
+    return Valuation(max(price, 0.0), method, error, error <= job.tolerance, greeks, doubts)
 
 
 def _split(forwards: Floats, loadings: Floats) -> _FactorModel:
@@ -83,59 +101,64 @@ def _split(forwards: Floats, loadings: Floats) -> _FactorModel:
     )
 
 
-def _gauss(factors: _FactorModel, tolerance: float) -> TermValue:
-    prices, cash_gamma = [math.inf, math.inf], np.zeros((1, 1))
-    for level in (1, 2, 3, 5, 8, 12, 18, 27, 40, 60, 90):
-        orders = [1 + level + int(level * min(2 * s, 4)) for s in factors.strengths]
-        if math.prod(orders) > _MOST_GAUSS_POINTS and len(prices) >= 5:
-            break
-        rules = [_hermite(order) for order in orders]
-        grid = np.meshgrid(*(nodes for nodes, _ in rules), indexing="ij")
-        weights = reduce(np.multiply.outer, (weights for _, weights in rules)).ravel()
-        weighty = weights > 1e-40
-        points = np.stack(grid, axis=-1).reshape(len(weights), -1)[weighty]
-        coarser = cash_gamma
-        cash_delta, cash_gamma = factors.integrate(points, weights[weighty])
-        prices.append(float(cash_delta.sum()))
-        error = 2 * max(abs(prices[-1] - prices[-2]), abs(prices[-1] - prices[-3]) / 2)
-        # The gammas settle later than the price, most of all when the price is tiny.
-        unsettled = abs(cash_gamma - coarser).max() > 1e-3 * abs(cash_gamma).max() + tolerance
-        if error <= tolerance / 10 and not unsettled:
-            break
-    error += 1e-12 * abs(factors.forwards).sum()
-    return TermValue(cash_delta, cash_gamma, error, {"name": "quadrature", "points": len(points)})
+class _Gauss:
+    """Products of Gauss-Hermite rules, with more points on the factors that matter more."""
+
+    aim = 0.1  # of the tolerance; further digits cost little
+    error_model = ErrorModel((), lambda _: Margins(2.0, 1.3))
+
+    def __init__(self, factors: _FactorModel) -> None:
+        self._factors = factors
+
+    def cost(self, level: int) -> Cost:
+        if level < self.error_model.fewest:
+            return FREE
+        is_sane = level < len(_GAUSS_SIZES) and math.prod(self._orders(level)) <= _MOST_GAUSS_POINTS
+        return FREE if is_sane else UNAFFORDABLE
+
+    def value(self, level: int) -> TermValue:
+        points, weights = np.zeros((1, 0)), np.ones(1)
+        for nodes, shares in map(gauss_hermite, self._orders(level)):
+            points = np.column_stack((points.repeat(len(nodes), 0), np.tile(nodes, len(points))))
+            weights = np.outer(weights, shares).ravel()
+        points, weights = points[weights > 1e-40], weights[weights > 1e-40]
+        method: dict[str, str | int] = {"name": "quadrature", "points": len(points)}
+        return TermValue(*self._factors.integrate(points, weights), 0.0, method)
+
+    def _orders(self, level: int) -> list[int]:
+        size = _GAUSS_SIZES[level]
+        return [1 + size + int(size * min(2 * s, 4)) for s in self._factors.strengths.tolist()]
 
 
-@cache
-def _hermite(order: int) -> tuple[Floats, Floats]:
-    nodes, weights = roots_hermitenorm(order)
-    return nodes, weights / weights.sum()
+class _Sobol:
+    """Independent scramblings, whose spread gives the error. Each level doubles their points."""
 
+    aim = 1.0
+    error_model = SELF_ESTIMATING._replace(fewest=2)
 
-def _sobol(factors: _FactorModel, tolerance: float, work: float) -> TermValue:
-    count = len(factors.forwards)
-    slopes, cash_gamma = np.zeros((_REPLICAS, count)), np.zeros((count, count))
-    streams = [_normal_blocks(len(factors.strengths), seed) for seed in range(_REPLICAS)]
-    weights = np.full(_BLOCK, 1 / _BLOCK)
-    blocks = 0
-    while True:
-        for _ in range(max(blocks, 1)):
-            for replica, stream in enumerate(streams):
-                cash_delta, block_gamma = factors.integrate(next(stream), weights)
-                slopes[replica] += cash_delta
-                cash_gamma += block_gamma
-            blocks += 1
-        prices = slopes.sum(axis=1) / blocks
-        error = _STANDARD_ERRORS * float(prices.std(ddof=1)) / math.sqrt(_REPLICAS)
-        points = blocks * _BLOCK * _REPLICAS
-        if not error > tolerance or 2 * points * count * _WORK_PER_TERM > work:
-            break
-    return TermValue(
-        slopes.mean(axis=0) / blocks,
-        cash_gamma / (blocks * _REPLICAS),
-        error + 1e-12 * abs(factors.forwards).sum(),
-        {"name": "sobol", "points": points},
-    )
+    def __init__(self, factors: _FactorModel) -> None:
+        self._factors, self._blocks, count = factors, 0, len(factors.forwards)
+        self._streams = [_normal_blocks(len(factors.strengths), seed) for seed in range(_REPLICAS)]
+        self._deltas, self._gamma = np.zeros((_REPLICAS, count)), np.zeros((count, count))
+
+    def cost(self, level: int) -> Cost:
+        work = 2 ** (level - 1) * _BLOCK * _REPLICAS * len(self._gamma) * _WORK_PER_TERM
+        return Cost(work, 0.0) if level >= self.error_model.fewest else FREE
+
+    def value(self, level: int) -> TermValue:
+        """The levels must come in order, since each adds to the last one's sums."""
+        weights, blocks = np.full(_BLOCK, 1 / _BLOCK), 2**level
+        for _, (replica, stream) in product(range(self._blocks, blocks), enumerate(self._streams)):
+            cash_delta, cash_gamma = self._factors.integrate(next(stream), weights)
+            self._deltas[replica] += cash_delta
+            self._gamma += cash_gamma
+        self._blocks, prices = blocks, self._deltas.sum(axis=1) / blocks
+        return TermValue(
+            self._deltas.mean(axis=0) / blocks,
+            self._gamma / (blocks * _REPLICAS),
+            _STANDARD_ERRORS * float(prices.std(ddof=1)) / math.sqrt(_REPLICAS),
+            {"name": "sobol", "points": blocks * _BLOCK * _REPLICAS},
+        )
 
 
 def _normal_blocks(dimensions: int, seed: int) -> Iterator[Floats]:

@@ -7,15 +7,14 @@ matrices because every matrix on the way is regular.
 
 import math
 from dataclasses import dataclass
-from functools import cache
 from itertools import combinations
 
 import numpy as np
 from scipy.special import ndtr
 
 from engines.market.snapshot import smallest_eigenvalue
-from engines.methods.analytic.black import normal_cdf, normal_pdf
 from engines.numerics.arrays import Floats
+from engines.numerics.normal import gauss_legendre, normal_cdf, normal_pdf
 
 _CERTAIN = 9.0  # standard deviations
 _SINGULAR = 1e-12
@@ -92,17 +91,10 @@ def _rule(correlation: Floats, density: int) -> tuple[Floats, Floats]:
     """Nodes and weights for t in [0, 1], crowded towards 1 as the matrix nears singularity."""
     scale = math.sqrt(max(smallest_eigenvalue(correlation), _SINGULAR))
     span = math.asinh(1 / scale)
-    nodes, weights = _legendre(int(density * (3 + 1.5 * span)))
+    nodes, weights = gauss_legendre(int(density * (3 + 1.5 * span)))
     root = scale * np.sinh(span * nodes)
-    return np.minimum(1 - root**2, 1 - 2.0**-52), 2 * root * scale * np.cosh(
-        span * nodes
-    ) * span * weights
-
-
-@cache
-def _legendre(order: int) -> tuple[Floats, Floats]:
-    nodes, weights = np.polynomial.legendre.leggauss(order)
-    return (nodes + 1) / 2, weights / 2
+    stretch = 2 * root * scale * np.cosh(span * nodes) * span
+    return np.minimum(1 - root**2, 1 - 2.0**-52), stretch * weights
 
 
 def _plackett(limits: Floats, correlation: Floats, rule: tuple[Floats, Floats]) -> Floats:

@@ -11,10 +11,10 @@ from functools import cache
 
 import numpy as np
 
-from engines.methods.analytic.black import compiled_cdf
 from engines.methods.analytic.result import TermValue
 from engines.numerics.arrays import Floats
 from engines.numerics.jit import inlined, kernel
+from engines.numerics.normal import compiled_cdf, gauss_legendre
 
 _REACH = 8.0  # standard deviations beyond which the normal law is taken as exhausted
 _PANEL = 2.5  # the widest panel, in standard deviations of whatever varies fastest
@@ -47,8 +47,8 @@ def by_trapezoids(
 def _gauss_pair(check: int, order: int) -> Floats:
     rules = []
     for points, columns in ((order, (1, 0)), (check, (0, 1))):
-        nodes, weights = np.polynomial.legendre.leggauss(points)
-        rules.append(np.column_stack(((nodes + 1) / 2, np.outer(weights / 2, columns))))
+        nodes, weights = gauss_legendre(points)
+        rules.append(np.column_stack((nodes, np.outer(weights, columns))))
     return np.vstack(rules)
 
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from engines.job import OptionJob
-from engines.methods.analytic.black import normal_cdf, normal_pdf
 from engines.numerics.arrays import Floats
+from engines.numerics.normal import normal_cdf, normal_pdf
 from engines.products.payoffs import WeightedSum
 from engines.valuation import Greeks
 

@@ -6,13 +6,13 @@ Legendre panels end wherever the payoff has a kink or a jump, so each sees a smo
 
 import math
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 from scipy.optimize import brentq
 
 from engines.job import Cost, OptionJob
 from engines.numerics.arrays import Floats
+from engines.numerics.normal import gauss_legendre
 from engines.products.payoffs import Digital, Geometric, LogSum, Payoff, Rainbow
 
 _TAIL = 8.0  # deviations
@@ -133,13 +133,8 @@ def _log(level: float | Floats) -> Floats:
 
 def _normal_rule(cuts: Floats, points: int) -> tuple[Floats, Floats]:
     """Nodes and weights under the normal density, on the panels between `cuts` (the last axis)."""
-    nodes, weights = _legendre(points)
-    half = np.diff(cuts)[..., None] / 2
-    z = cuts[..., :-1, None] + half * (nodes + 1)
-    mass = half * weights * np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
+    nodes, weights = gauss_legendre(points)
+    widths = np.diff(cuts)[..., None]
+    z = cuts[..., :-1, None] + widths * nodes
+    mass = widths * weights * np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
     return z.reshape(*cuts.shape[:-1], -1), mass.reshape(*cuts.shape[:-1], -1)
-
-
-@cache
-def _legendre(points: int) -> tuple[Floats, Floats]:
-    return np.polynomial.legendre.leggauss(points)

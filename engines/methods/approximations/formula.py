@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from engines.job import OptionJob
-from engines.methods.terminated import settled
+from engines.methods.terminated import terminated
 from engines.risk.bumping import Bumps, bumped_greeks
 from engines.valuation import Greeks, Valuation
 
@@ -16,7 +16,7 @@ def valued_by(
 
     def price(job: OptionJob) -> Valuation:
         method = {"name": job.method.name}
-        if decided := settled(job, price):
+        if decided := terminated(job, price):
             return replace(decided, method=method, error_estimate=None)
         value = formula(job)
         greeks = bumped_greeks(job, formula, value, Bumps(), known(job)) if job.greeks else Greeks()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from engines.errors import Refusal
 from engines.job import OptionJob
-from engines.methods.analytic.black import normal_cdf
+from engines.numerics.normal import normal_cdf
 from engines.products.payoffs import WeightedSum
 
 

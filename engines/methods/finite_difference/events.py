@@ -5,142 +5,163 @@ under them by an amount that depends on where in its cell each lies, and that is
 oscillate. Here the missing area is added to the cell's two nodes.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from engines.methods.finite_difference.rights import (
-    CONVERTED,
-    Offers,
-    cash_part,
-    decided,
-    last_node_below,
-    live_rights,
-    outcome,
-)
+from engines.methods.finite_difference.operator import Boundaries
 from engines.numerics.arrays import Floats
-from engines.numerics.interpolation import local_fit
+from engines.numerics.interpolation import interpolate, last_node_below
 from engines.numerics.jit import borrowing, kernel
-from engines.products.schedule import LAST, Timeline
+from engines.products.conditions import CONVERSION, EXERCISE, KNOCK_OUT, TIE
+from engines.products.rights import HELD, conditions_during, decide
+from engines.products.schedule import FIRST, KIND, LAST, Schedule
+
+_GAUSS_POINTS = (0.21132486540518713, 0.7886751345948129)
+
+
+class Slice(NamedTuple):
+    """The values and their cash parts at one time, with a row per line and a column per node.
+
+    There is a line per short rate, or else a knock-in has two: the option that it delivers, and
+    the one that is still waiting. `bounds` are those of the last line.
+    """
+
+    stock: Floats
+    values: Floats
+    cash: Floats
+    bounds: Boundaries
 
 
 @kernel
-def cross_event(
-    timeline: Timeline,
-    event: int,
-    later: Offers,
-    stock: Floats,
-    caps: Floats,
-    values: Floats,
-    cash: Floats,
-) -> None:
-    """From just after an event, where the offers were `later`, to just before it, in place.
-
-    `values` has a row per short rate, and `cash` is the part of it that will be paid in cash.
-    """
-    is_last_chance = event == timeline.last_conversion
-    for rights in (timeline.calls, timeline.puts):
-        for row in range(len(rights)):
-            is_last_chance |= rights[row, LAST] == event
-    offers = live_rights(timeline, event, event, timeline.accrued[event], stock, caps)
-    coupon, dividend = timeline.coupons[event], timeline.dividends[event]
+def cross_event(schedule: Schedule, event: int, later: Slice, stock: Floats) -> Slice:
+    """From just after an event to just before it, on the nodes `stock`."""
+    table, coupon, dividend = (
+        schedule.conditions,
+        schedule.coupons[event],
+        schedule.dividends[event],
+    )
+    is_last_chance, jumps = False, coupon > 0 or dividend > 0 or event == len(schedule.times) - 1
+    for row in range(len(table)):
+        is_last_chance |= table[row, LAST] == event or (table[row, KIND] >= KNOCK_OUT and jumps)
+        jumps |= table[row, FIRST] == event and table[row, KIND] == CONVERSION
+    dropped = np.empty(len(stock))
+    for i in range(len(stock)):
+        dropped[i] = max(stock[i] - dividend, 0.0)
+    values, cash = _moved(schedule, later, dropped)
+    holders, waiting = len(values) - schedule.knocks_in, schedule.knocks_in
+    for j in range(holders if is_last_chance else 0):
+        live = conditions_during(schedule, event, event, schedule.accrued[event], False)
+        _use_conditions(live, stock, dropped, values[j], cash[j])
+    if waiting and is_last_chance:
+        # Beyond its barrier, the waiting option's excess over the delivered one is knocked out.
+        excess = values[1] - values[0]
+        live = conditions_during(schedule, event, event, 0.0, True)
+        _use_conditions(live, stock, dropped, excess, cash[1])
+        for i in range(len(stock)):
+            values[1, i] = values[0, i] + excess[i]
     for j in range(len(values)):
-        _leave_barrier(stock, values[j], cash[j], later)
-        if is_last_chance:
-            _use_rights(stock, values[j], cash[j], caps, offers)
+        if dividend > 0:  # a stock that is worth less than the dividend is wiped out
+            _place_kink(stock, values[j], dividend, values[j, 0], 1.0)
         for i in range(len(stock)):
             values[j, i] += coupon
             cash[j, i] += coupon
-        if dividend > 0:
-            pay_dividend(stock, values[j], dividend)
-            pay_dividend(stock, cash[j], dividend)
     # Where the value jumps, someone may prefer to act an instant earlier.
-    if coupon > 0 or dividend > 0 or event in (timeline.first_conversion, len(timeline.times) - 1):
-        accrued = timeline.accrued_before[event]
-        offers = live_rights(timeline, event - 1, event, accrued, stock, caps)
-        for j in range(len(values)):
-            _use_rights(stock, values[j], cash[j], caps, offers)
+    for j in range(holders if jumps else 0):
+        live = conditions_during(schedule, event - 1, event, schedule.accrued_before[event], False)
+        _use_conditions(live, stock, stock, values[j], cash[j])
+    return Slice(stock, values, cash, later.bounds)
 
 
 @kernel
-def _use_rights(stock: Floats, values: Floats, cash: Floats, caps: Floats, offers: Offers) -> None:
-    """Let both parties decide at the nodes, then add the area between them."""
-    ratio, put = offers.ratio, offers.put
-    hold, held_cash = values.copy(), cash.copy()
-    results = np.zeros(len(stock), np.int64)
+def _moved(schedule: Schedule, later: Slice, prices: Floats) -> tuple[Floats, Floats]:
+    """The later values and cash parts at these prices."""
+    stock, values, cash, bounds = later
+    for j in range(len(values) if bounds.converts and bounds.top < len(stock) - 1 else 0):
+        # The implicit steps knew the kink where a call forces conversion exactly.
+        _place_kink(stock, values[j], bounds.upper, bounds.upper_value, 0.0)
+        _place_kink(stock, cash[j], bounds.upper, cash[j, bounds.top + 1], 0.0)
+    is_same = len(prices) == len(stock)
+    for i in range(len(stock) if is_same else 0):
+        is_same &= prices[i] == stock[i]
+    if is_same:
+        return values, cash
+    moved = np.empty((2, len(values), len(prices)))
+    for j in range(len(values)):
+        first, end = 1, len(stock) - 1
+        is_barred = not bounds.converts and j >= schedule.knocks_in
+        if is_barred and min(bounds.top + 1, end) - max(bounds.bottom, first) > 1:
+            first, end = max(bounds.bottom, first), min(bounds.top + 1, end)
+        for part, source in enumerate((values, cash)):
+            found = interpolate(stock[first:end], source[j][first:end], prices)
+            for i in range(len(prices)):
+                is_low = first == 1 and prices[i] < stock[1]
+                moved[part, j, i] = (
+                    _along(source[j], 0, prices[i] / stock[1]) if is_low else found[i]
+                )
+    return moved[0], moved[1]
+
+
+@kernel
+def _use_conditions(
+    table: Floats, stock: Floats, prices: Floats, values: Floats, cash: Floats
+) -> None:
+    """Decide at each node, where the stock is at `prices`, and then add the area between them."""
+    held, held_cash, rows = values.copy(), cash.copy(), np.empty(len(stock), np.int64)
     for i in range(len(stock)):
-        results[i] = outcome(hold[i], caps[i], ratio * stock[i], put)
-        values[i] = decided(hold[i], caps[i], ratio * stock[i], put)
-        cash[i] = cash_part(results[i], held_cash[i], put)
+        values[i], rows[i] = decide(table, prices[i], held[i])
+        cash[i] = _cash_part(table, rows[i], values[i], held_cash[i])
+    decided, decided_cash = values.copy(), cash.copy()
     for i in range(1, len(stock) - 3):
-        if results[i] == results[i + 1] and caps[i] == caps[i + 1]:
-            continue
-        # A trigger lies on a node, so the lower node's call price holds across the cell.
-        call = caps[i]
-        holds, cashes = (hold[i], hold[i + 1]), (held_cash[i], held_cash[i + 1])
-        shares = (ratio * stock[i], ratio * stock[i + 1])
-        chord = (
-            decided(holds[0], call, shares[0], put),
-            decided(holds[1], caps[i + 1], shares[1], put),
-        )
-        cash_chord = (
-            cash_part(results[i], cashes[0], put),
-            cash_part(results[i + 1], cashes[1], put),
-        )
-        start = 0.0
-        while start < 1:
-            end = _crossing(holds, shares, start, 1.0)
-            for level in (call, put):
-                end = _crossing(holds, (level, level), start, end)
-                end = _crossing(shares, (level, level), start, end)
+        # Conversion stays open, and would undo a change to a converted node.
+        is_edge = rows[i + 1] != HELD and table[rows[i + 1], KIND] == CONVERSION
+        start, row = 0.0, rows[i]
+        while start < 1 and rows[i] != rows[i + 1]:
+            end, following = _end_of_outcome(table, prices, held, i, start, row)
             # Everything is linear from start to end, so two Gauss points are exact.
-            for point in (0.21132486540518713, 0.7886751345948129):
+            for point in _GAUSS_POINTS:
                 at, length = start + point * (end - start), (end - start) / 2
-                held, converted = _along(holds, at), _along(shares, at)
-                excess = decided(held, call, converted, put) - _along(chord, at)
-                # Conversion stays open and would undo a change to a converted node.
-                is_edge = results[i] != CONVERTED and results[i + 1] == CONVERTED
+                value, _ = decide(table, _along(prices, i, at), _along(held, i, at))
+                excess = value - _along(decided, i, at)
                 _add_area(stock, values, i, 0.0 if is_edge and excess < 0 else at, excess * length)
-                paid = cash_part(outcome(held, call, converted, put), _along(cashes, at), put)
-                _add_area(stock, cash, i, at, (paid - _along(cash_chord, at)) * length)
-            start = end
+                paid = _cash_part(table, row, value, _along(held_cash, i, at))
+                _add_area(stock, cash, i, at, (paid - _along(decided_cash, i, at)) * length)
+            start, row = end, following
 
 
 @borrowing
-def _leave_barrier(stock: Floats, values: Floats, cash: Floats, offers: Offers) -> None:
-    """Add the area of the kink at the barrier, which the implicit steps knew exactly."""
-    i = last_node_below(stock, offers.barrier)
-    if 1 <= i < len(stock) - 3:
-        at = (offers.barrier - stock[i]) / (stock[i + 1] - stock[i])
-        value = max(offers.ratio * offers.barrier, offers.put)
-        _add_area(stock, values, i, 0.0, (value - _along((values[i], values[i + 1]), at)) / 2)
-        if value > offers.put:
-            _add_area(stock, cash, i, 0.0, -_along((cash[i], cash[i + 1]), at) / 2)
+def _end_of_outcome(
+    table: Floats, prices: Floats, held: Floats, cell: int, start: float, row: int
+) -> tuple[float, int]:
+    """How far along the cell the condition of `row` goes on deciding, and which does next."""
+    end, following = 1.0, decide(table, prices[cell + 1], held[cell + 1])[1]
+    while following != row and end - start > TIE:
+        middle = (start + end) / 2
+        found = decide(table, _along(prices, cell, middle), _along(held, cell, middle))[1]
+        if found == row:
+            start = middle
+        else:
+            end, following = middle, found
+    return end, following
+
+
+@borrowing
+def _cash_part(table: Floats, row: int, value: float, held_cash: float) -> float:
+    return held_cash if row == HELD else value if table[row, KIND] == EXERCISE else 0.0
 
 
 @kernel
-def pay_dividend(stock: Floats, values: Floats, amount: float) -> None:
-    """Turn the values after the stock has dropped into those before."""
-    after = values.copy()
-    for i in range(len(stock)):
-        dropped = max(stock[i] - amount, 0.0)
-        cell = last_node_below(stock, dropped)
-        is_inner = 2 <= cell < len(stock) - 3
-        first, last = (cell - 1, cell + 2) if is_inner else (cell, cell + 1)
-        values[i] = local_fit(stock, after, first, last, dropped)[0]
+def _place_kink(stock: Floats, values: Floats, level: float, value: float, share: float) -> None:
+    """Add the area under a kink whose value is known. With a `share` of 0 it all goes below."""
+    i = last_node_below(stock, level * (1 - TIE))
+    if 1 <= i < len(stock) - 3:
+        at = (level - stock[i]) / (stock[i + 1] - stock[i])
+        _add_area(stock, values, i, share * (1 + at) / 3, (value - _along(values, i, at)) / 2)
 
 
 @borrowing
-def _along(ends: tuple[float, float], at: float) -> float:
-    return ends[0] + at * (ends[1] - ends[0])
-
-
-@borrowing
-def _crossing(
-    one: tuple[float, float], other: tuple[float, float], after: float, before: float
-) -> float:
-    """Where in the cell two lines cross, if between `after` and `before`; else `before`."""
-    low, high = one[0] - other[0], one[1] - other[1]
-    at = low / (low - high) if low * high < 0 else before
-    return at if after + 1e-12 < at < before else before
+def _along(values: Floats, cell: int, at: float) -> float:
+    return values[cell] + at * (values[cell + 1] - values[cell])
 
 
 @borrowing

@@ -1,181 +1,111 @@
-"""One implicit time step along the stock axis, with the live rights imposed inside the solve."""
+"""One implicit time step along the stock axis, with the active rights imposed inside the solve."""
 
 from typing import NamedTuple
 
-from engines.methods.finite_difference.rights import (
-    CALLED,
-    CONVERTED,
-    HELD,
-    PUT,
-    TIE,
-    Offers,
-    cash_part,
-    outcome,
-)
+import numpy as np
+
+from engines.methods.finite_difference.operator import Boundaries, System
 from engines.numerics.arrays import Floats, Ints
-from engines.numerics.jit import borrowing
+from engines.numerics.jit import borrowing, constant
+from engines.numerics.tridiagonal import eliminate
+from engines.products.conditions import CALL, CONVERSION, EXERCISE, TIE
+from engines.products.rights import HELD, ActiveRights, outcome
 
 
-class System(NamedTuple):
-    """Row i says V[i] = own[i] known[i] + down[i] V[i - 1] + up[i] V[i + 1].
+class Line(NamedTuple):
+    """By node: the value, the part of it that will be paid in cash, and the outcome."""
 
-    Elimination turns it into V[i] = offset[i] + carry[i] V[i + 1].
-    """
-
-    own: Floats
-    down: Floats
-    up: Floats
-    offset: Floats
-    carry: Floats
-
-
-@borrowing
-def _row(
-    stock: float, below: float, above: float, lead: float, variance: float, drift: float
-) -> tuple[float, float, float]:
-    """Central differences, with just enough added diffusion to keep the weights positive."""
-    diffusion = max(variance * stock, max(drift * above, -drift * below))
-    down = stock * above * (diffusion - drift * above)
-    up = stock * below * (diffusion + drift * below)
-    own = below * above * (below + above)
-    scale = 1 / (lead * own + down + up)
-    return own * scale, down * scale, up * scale
-
-
-@borrowing
-def fill_rows(
-    system: System,
-    stock: Floats,
-    lead: float,
-    variance: float,
-    drifts: Floats,
-    barrier: float,
-    top: int,
-) -> None:
-    """Rows 0 to `top`, the last node below the barrier. `variance` and `drifts` are per step."""
-    own, down, up = system.own, system.down, system.up
-    own[0], down[0], up[0] = 1 / lead, 0.0, 0.0
-    for i in range(top - 1):
-        below, above = stock[i + 1] - stock[i], stock[i + 2] - stock[i + 1]
-        row = _row(stock[i + 1], below, above, lead, variance, drifts[i + 1])
-        own[i + 1], down[i + 1], up[i + 1] = row
-    if top == len(stock) - 1:
-        pull = drifts[top] * stock[top] / (stock[top] - stock[top - 1])
-        own[top], down[top], up[top] = 1 / (lead - pull), -pull / (lead - pull), 0.0
-    elif top > 0:
-        # Shortley and Weller: the barrier itself stands in for the node above.
-        below, above = stock[top] - stock[top - 1], barrier - stock[top]
-        own[top], down[top], up[top] = _row(stock[top], below, above, lead, variance, drifts[top])
-
-
-# Elimination carries an eliminated row as (offset, carry, 1) times a common factor, so that no
-# division holds up the next row.
-_Eliminated = tuple[float, float, float]
-
-
-@borrowing
-def _eliminate(last: _Eliminated, given: float, down: float, up: float) -> _Eliminated:
-    offset, carry, factor = last
-    if abs(factor) < 1e-100:
-        offset, carry, factor = offset / factor, carry / factor, 1.0
-    return given * factor + down * offset, up * factor, factor - down * carry
+    values: Floats
+    cash: Floats
+    outcomes: Ints
 
 
 @borrowing
 def solve_values(
-    system: System,
-    known: Floats,
-    stock: Floats,
-    caps: Floats,
-    offers: Offers,
-    top: int,
-    values: Floats,
-    results: Ints,
-) -> None:
-    """Fill `values`, and `results` with who acts at each node; it enters with the last step's.
+    system: System, rights: ActiveRights, bounds: Boundaries, known: Floats, line: Line, tries: int
+) -> bool:
+    """Fill the values and the outcomes, which enter as the last step's. False if `tries` run out.
 
     Calls and conversion happen at high stock prices, so Brennan and Schwartz's sweep from the top
-    is exact for them. Puts happen at low prices: their nodes are found by policy iteration.
+    is exact for them. Exercise may happen anywhere: policy iteration (Howard 1960) finds its nodes.
     """
-    own, down, up, offset, carry = system
-    ratio, put = offers.ratio, offers.put
-    for i in range(top + 1, len(stock)):
-        values[i] = max(ratio * stock[i], put)
-        results[i] = PUT if put > ratio * stock[i] else CONVERTED
-    edge = max(ratio * offers.barrier, put) if top < len(stock) - 1 else 0.0
-    for _ in range(len(stock)):
-        row = (0.0, 0.0, 1.0)
-        for i in range(top + 1):
-            is_put = put > 0 and results[i] == PUT
-            row = (put, 0.0, 1.0) if is_put else _eliminate(row, own[i] * known[i], down[i], up[i])
-            offset[i], carry[i] = row[0] / row[2], row[1] / row[2]
-        value, is_settled = edge, True
-        for i in range(top, -1, -1):
-            was_put, shares, above = put > 0 and results[i] == PUT, ratio * stock[i], value
-            value, result = offset[i] + carry[i] * above, HELD
-            if was_put or value > caps[i] or value < shares or value < put:
-                hold = value
-                if was_put:
-                    below = offset[i - 1] + carry[i - 1] * put if i > 0 else 0.0
-                    hold = own[i] * known[i] + down[i] * max(below, put) + up[i] * above
-                    hold *= 1 - 2 * TIE
-                result = outcome(hold, caps[i], shares, put)
-                value = max(min(value, caps[i]), max(shares, put))
-                is_settled &= (result == PUT) == was_put
-            values[i], results[i] = value, result
-        if is_settled:
-            return
+    _, own, down, up, offset, ratio, link = system
+    (calls, shares, exercises), (values, _, outcomes) = rights, line
+    bottom, top = bounds.bottom, bounds.top
+    for first, end in ((0, bottom), (top + 1, len(values))):
+        for node in range(first, end):
+            i = np.uint64(node)
+            values[i] = max(shares[i], exercises[i])
+            outcomes[i] = EXERCISE if exercises[i] > shares[i] else CONVERSION
+    for _ in range(tries):
+        _copy_rows(system, known)
+        for node in range(len(values)):
+            if outcomes[node] == EXERCISE and exercises[node] > 0:
+                offset[node], link[node], ratio[node] = exercises[node], 0.0, 0.0
+        eliminate(offset, link, ratio, bottom, top, bounds.lower_value)
+        value, has_converged = bounds.upper_value, True
+        for node in range(top, bottom - 1, -1):
+            i, above = np.uint64(node), value
+            value, result, exercise = offset[i] + ratio[i] * above, HELD, exercises[i]
+            was_exercised = outcomes[i] == EXERCISE and exercise > 0
+            if was_exercised | (value > calls[i]) | (value < max(shares[i], exercise)):
+                hold, below, j = value, bounds.lower_value, np.uint64(node - 1)
+                if was_exercised:
+                    if node > bottom:
+                        below = max(offset[j] + ratio[j] * exercise, exercises[j])
+                    hold = (own[i] * known[i] + down[i] * below + up[i] * above) * (1 - 2 * TIE)
+                result = outcome(hold, calls[i], shares[i], exercise)
+                value = max(min(value, calls[i]), max(shares[i], exercise))
+                has_converged &= (result == EXERCISE) == was_exercised
+            values[i], outcomes[i] = value, result
+        if has_converged:
+            return True
+    return False
 
 
 @borrowing
-def solve_cash(
-    system: System,
-    known: Floats,
-    stock: Floats,
-    caps: Floats,
-    offers: Offers,
-    top: int,
-    values: Floats,
-    results: Ints,
-    cash: Floats,
-) -> None:
-    """Fill `cash`, the cash part of `values`, which is given wherever a right is used."""
-    own, down, up, offset, carry = system
-    row = (0.0, 0.0, 1.0)
-    for i in range(top + 1):
-        given, below, above = own[i] * known[i], down[i], up[i]
-        if results[i] != HELD:
-            below, above = 0.0, 0.0
-            if 2 <= i < len(stock) - 2:
-                side = 1 if results[i] == PUT else -1
-                if results[i + side] == HELD and results[i + 2 * side] == HELD:
-                    tie = _edge_weight(stock, values, caps, offers, results[i], i, side)
-                    below, above = (0.0, tie) if side == 1 else (tie, 0.0)
-            given = cash_part(results[i], 0.0, offers.put) * (1 - below - above)
-        row = _eliminate(row, given, below, above)
-        offset[i], carry[i] = row[0] / row[2], row[1] / row[2]
-    for i in range(top + 1, len(stock)):
-        cash[i] = cash_part(results[i], 0.0, offers.put)
-    value = cash[top + 1] if top < len(stock) - 1 else 0.0
-    for i in range(top, -1, -1):
-        value = cash[i] = offset[i] + carry[i] * value
+def solve_cash(system: System, rights: ActiveRights, top: int, known: Floats, line: Line) -> None:
+    """Fill the cash part. For Tsiveriotis and Fernandes a put is cash, and a call or shares not."""
+    stock, _, _, _, offset, ratio, link = system
+    _, cash, outcomes = line
+    _copy_rows(system, known)
+    for i in range(len(cash)):
+        if outcomes[i] != HELD:
+            cash[i] = rights.exercise_values[i] if outcomes[i] == EXERCISE else 0.0
+            side, tie = 1 if outcomes[i] == EXERCISE else -1, 0.0
+            is_inner = 2 <= i < min(len(cash) - 2, top + 1)
+            if is_inner and outcomes[i + side] == HELD and outcomes[i + 2 * side] == HELD:
+                tie = _edge_weight(stock, rights, line, i, side)
+            offset[i], link[i], ratio[i] = cash[i] * (1 - tie), tie * (side < 0), tie * (side > 0)
+    eliminate(offset, link, ratio, constant(0), top, 0.0)
+    value = cash[top + 1] if top < len(cash) - 1 else 0.0
+    for node in range(top, -1, -1):
+        i = np.uint64(node)
+        value = cash[i] = offset[i] + ratio[i] * value
 
 
 @borrowing
-def _edge_weight(
-    stock: Floats, values: Floats, caps: Floats, offers: Offers, result: int, node: int, side: int
-) -> float:
+def _copy_rows(system: System, known: Floats) -> None:
+    for i in range(len(known)):
+        system.offset[i] = system.own[i] * known[i]
+    for i in range(len(known)):
+        system.link[i], system.ratio[i] = system.down[i], system.up[i]
+
+
+@borrowing
+def _edge_weight(stock: Floats, rights: ActiveRights, line: Line, node: int, side: int) -> float:
     """Ties the cash at the first exercised node to its held neighbour on `side`.
 
     The value leaves the payoff as a parabola, whose vertex locates the exercise boundary within
     the cell. The cash has a kink there; continuing it linearly to the node keeps second order.
     """
-    near, far = node + side, node + 2 * side
-    if result == CALLED and caps[far] != caps[node]:
+    near, far, values, result = node + side, node + 2 * side, line.values, line.outcomes[node]
+    if result == CALL and rights.call_prices[far] != rights.call_prices[node]:
         return 0.0
-    slope = offers.ratio if result == CONVERTED else 0.0
-    gap = values[near] - values[node] - slope * (stock[near] - stock[node])
-    far_gap = values[far] - values[node] - slope * (stock[far] - stock[node])
+    gap, far_gap = values[near] - values[node], values[far] - values[node]
+    if result == CONVERSION:
+        gap -= rights.conversion_values[near] - rights.conversion_values[node]
+        far_gap -= rights.conversion_values[far] - rights.conversion_values[node]
     reach = (stock[far] - stock[node]) / (stock[near] - stock[node])
     bend = (far_gap / reach - gap) / (reach - 1)
     beyond = min(max(gap / bend - 1, -1.0), 1.0) / 2 if bend * gap > 0 else 0.0

@@ -1,20 +1,30 @@
-"""Cut an option's life into stages, each with its own mesh over the prices within reach.
+"""The grid of an option: each period has its own mesh, over the prices within reach.
 
-A stage ends at every dividend, exercise date and pillar of the rate curve, so nothing happens
-inside one. Where the carry outruns the volatility the mesh moves with the forward price. It must
-stand still to watch a barrier or an American's strike, so near those the stages are short.
+Where the carry outruns the volatility the mesh moves with the forward price. It must stand still
+to watch a barrier or an American's strike, so near those the periods are short.
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache, partial
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from engines.job import OptionJob
-from engines.numerics.arrays import Floats
-from engines.products.one_asset import Claim, dividends_due
+from engines.job import UNAFFORDABLE, Cost, OptionJob
+from engines.methods.finite_difference.grid import SECOND_ORDER, Grid, Inputs
+from engines.methods.finite_difference.mesh import Mesh, Meshes
+from engines.methods.finite_difference.solver import TimeSteps
+from engines.models.default import StockDynamics
+from engines.numerics.time_grid import GRADED, SAME_TIME, step_times
+from engines.products.one_asset import Claim
+from engines.products.schedule import schedule_of
+from engines.risk.bumping import Bumps
+from engines.risk.one_asset import SpotValue, option_greeks
+from engines.risk.refinement import ErrorModel, Margins
+from engines.valuation import Greeks
 
 _DEVIATIONS = 6.0
 # A martingale grows by a factor e^x with probability below e^-x, whatever its volatility.
@@ -23,53 +33,53 @@ _FARTHEST = 22.0
 _LEAST_REACH = 6e-4
 # The mesh follows a price that dividends may wipe out down to this share of what it was.
 _WIPED_OUT = 1e-7
-_COARSE_SPACING = 0.1
-_COARSE_STEPS = 8
+_SPACING, _STEPS = 0.1, 16  # at level 0, for an option without events
+_FINEST = 8
+_WORK_PER_NODE, _WORK_PER_PERIOD = 20, 2e4
+# The meshes stay put under a bump, so it can be small enough for a one-sided difference.
+_BUMPS = Bumps(vol=1e-7, rate=1e-7, zero_yield_from_below=True, one_sided=True)
 
 
-@dataclass(frozen=True)
-class Mesh:
-    """Log prices `centre` + `width` x sinh(u), on even steps of u from `origin`.
+class OptionGrid(Grid):
+    error_model = ErrorModel(SECOND_ORDER, lambda _: Margins(1.0, 1 / 3, residue=1 / 8), fewest=4)
 
-    Nodes `first` to `last` make the coarsest level, and each further level halves the `spacing`.
-    Node 0 is exactly the price `anchor`.
-    """
+    def __init__(self, job: OptionJob) -> None:
+        self.job, self._meshes_at = job, cache(self._meshes)
+        ends, self._layout, velocities = zip(*_periods(job), strict=True)
+        self._schedule = schedule_of(job.contract, job.market.assets[0], ends)
+        self._velocities, times = np.array(velocities), self._schedule.times
+        counts = np.ceil(_STEPS * np.sqrt(1 - times[:-1] / times[1:]))
+        self._counts = np.maximum(counts, _STEPS / 4).astype(np.int64)
+        self._nodes = np.array([mesh.count(0) for mesh in self._layout])
 
-    centre: float
-    width: float
-    anchor: float
-    origin: float
-    spacing: float
-    first: int
-    last: int
+    def size(self, level: int) -> dict[str, int]:
+        return {"steps": int(self._counts.sum()) << level}
 
-    def prices(self, positions: Floats) -> Floats:
-        stretched = np.sinh(self.origin + self.spacing * positions) - np.sinh(self.origin)
-        return self.anchor * np.exp(self.width * stretched)
+    def cost(self, level: int) -> Cost:
+        updates = (1 + self._schedule.knocks_in) * float(self._nodes @ self._counts) * 4**level
+        work = _WORK_PER_NODE * updates + _WORK_PER_PERIOD * len(self._nodes)
+        memory = (16.0 * self._nodes.sum() + 500 * self._nodes.max()) * 2**level
+        return Cost(work, memory) if level <= _FINEST else UNAFFORDABLE
 
-    def positions(self, prices: Floats) -> Floats:
-        return (
-            np.arcsinh((np.log(prices) - self.centre) / self.width) - self.origin
-        ) / self.spacing
+    def inputs(self, level: int, job: OptionJob) -> Inputs:
+        times, starts = step_times(self._schedule.times, self._counts << level, GRADED)
+        market, lines = job.market, np.ones(1 + self._schedule.knocks_in)
+        variances = np.diff(market.variances(times)[:, 0])
+        rates = np.outer(np.diff(market.rate.integral(times)), lines)
+        carries = np.outer(np.diff(market.carry(times)[:, 0]), lines)
+        steps = TimeSteps(times, starts, variances, np.zeros(len(variances)), rates, carries)
+        stock = StockDynamics(float(market.assets[0].spot))
+        return self._schedule, steps, self._meshes_at(level), stock
 
+    def greeks(self, level: int, job: OptionJob, base: SpotValue) -> Greeks:
+        return option_greeks(job, partial(self.value, level), base, _BUMPS)
 
-@dataclass(frozen=True)
-class Stage:
-    """The mesh gives the prices at `end`; its nodes grow towards them at the rate `velocity`.
+    def repricings(self, job: OptionJob) -> int:
+        return len(job.greeks & {"vega", "rho", "dividend_rho"})
 
-    If `watches_barrier`, the barrier is node 0; otherwise the whole mesh is on one side of it,
-    the far side if `is_breached`. `dividend` and `may_exercise` apply at `end`, in that order.
-    """
-
-    start: float
-    end: float
-    steps: int
-    mesh: Mesh
-    velocity: float
-    watches_barrier: bool
-    is_breached: bool
-    dividend: float
-    may_exercise: bool
+    def _meshes(self, level: int) -> Meshes:
+        nodes = [mesh.nodes(level) for mesh in self._layout]
+        return Meshes(np.concatenate(nodes), np.cumsum([0, *map(len, nodes)]), self._velocities)
 
 
 class _Band(NamedTuple):
@@ -89,82 +99,55 @@ class _Band(NamedTuple):
         return _Band(low, max(middle, high - (self.high - self.middle) - 3.0), high)
 
 
-def plan_stages(job: OptionJob) -> list[Stage]:
-    """The stages from today to expiry."""
+def _periods(job: OptionJob) -> Iterator[tuple[float, Mesh, float]]:
+    """From today to expiry: each period's end, its mesh there, and the mesh's rate of growth."""
     option, market, asset = job.contract, job.market, job.market.assets[0]
-    claim, dividends = Claim.of(option), dividends_due(job)
-    barrier, exercise_times = claim.barrier, set(option.exercise_times)
-    barriers = [barrier.level] if barrier else []
+    claim = Claim.of(option)
+    barriers = [claim.barrier.level] if claim.barrier else []
     strikes = [claim.strike] if claim.strike > 0 else []
     still_levels = barriers + (strikes if claim.is_american else [])
     least = min([_LEAST_REACH] + [abs(math.log(asset.spot / level)) / 2 for level in barriers])
     least = max(least, 1e-9)
 
     def reach(time: float) -> float:
-        deviation = asset.vol * math.sqrt(time)
+        deviation = asset.black_vol(time) * math.sqrt(time)
         return min(math.hypot(_DEVIATIONS * deviation + deviation**2 / 2, least), _FARTHEST)
 
-    pillars = () if market.rate.is_flat else market.rate.times[:-1]
-    events = {0.0, option.expiry, *dividends, *exercise_times, *pillars}
+    schedule = schedule_of(option, asset, market.pillars(option.expiry))
+    times = schedule.times.tolist()
+    dividends = dict(zip(times, schedule.dividends.tolist(), strict=True))
     if claim.is_american:
-        # A short first stage has a close mesh, for a spot near the exercise boundary.
-        events.add(min(events - {0.0}) / 25)
-    pending = list(pairwise(sorted(time for time in events if time <= option.expiry)))[::-1]
-    today = math.log(asset.spot)
+        # A short first period has a close mesh, for a spot near the exercise boundary.
+        times.insert(1, times[1] / 25)
+    pending, today = list(pairwise(times))[::-1], math.log(asset.spot)
     band = _Band(today, today, today).moved(0.0, least)
-    stages = []
     while pending:
         start, end = pending.pop()
-        carry = 0.0 if asset.is_future else market.rate.forward(start) - asset.dividend_yield
-        growth = carry * (end - start)
+        growth = float(np.diff(market.carry(np.array([start, end]))[:, 0])[0])
         ending = band.moved(growth, reach(end) - reach(start))
-        swept = _Band(
-            ending.low - max(growth, 0.0),
-            ending.middle - growth / 2,
-            ending.high - min(growth, 0.0),
-        )
+        low, middle, high = ending
+        swept = _Band(low - max(growth, 0.0), middle - growth / 2, high - min(growth, 0.0))
         met = [level for level in still_levels if swept.low < math.log(level) < swept.high]
-        outruns = abs(growth) > (ending.high - ending.middle) / 4
-        if outruns and met and end - start > 1e-9 * end:
+        outruns = abs(growth) > (high - middle) / 4
+        if outruns and met and end - start > 4 * SAME_TIME * end:
             pending += [((start + end) / 2, end), (start, (start + end) / 2)]
             continue
         moves = outruns and not met
-        watches = barrier is not None and barrier.level in met
-        stages.append(
-            Stage(
-                start,
-                end,
-                steps=max(2, math.ceil(_COARSE_STEPS * math.sqrt(1 - start / end))),
-                mesh=_mesh(ending if moves else swept, barriers if watches else [], strikes),
-                velocity=carry if moves else 0.0,
-                watches_barrier=watches,
-                is_breached=barrier is not None
-                and not watches
-                and barrier.is_breached(math.exp(ending.middle)),
-                dividend=dividends.get(end, 0.0),
-                may_exercise=claim.is_american or end in exercise_times,
-            )
+        mesh = _mesh(
+            ending if moves else swept, [level for level in barriers if level in met] + strikes
         )
+        yield end, mesh, growth / (end - start) if moves else 0.0
         band = ending
-        if end in dividends:
-            floor = _WIPED_OUT * min(asset.spot, math.exp(band.middle))
+        if dividends.get(end):
+            floor = _WIPED_OUT * min(asset.spot, math.exp(middle))
             band = band.after_dividend(dividends[end], floor)
-    return stages
 
 
-def _mesh(band: _Band, barriers: list[float], strikes: list[float]) -> Mesh:
+def _mesh(band: _Band, levels: list[float]) -> Mesh:
     """A mesh that is densest at the band's middle, with the barrier and the strike on nodes."""
     width = min((band.high - band.middle) / _DEVIATIONS, 1.0)
-
-    def stretch(log_price: float) -> float:
-        return math.asinh((log_price - band.middle) / width)
-
-    inside = [strike for strike in strikes if band.low < math.log(strike) < band.high]
-    anchor, *others = barriers + inside or [math.exp(band.middle)]
-    origin, spacing = stretch(math.log(anchor)), _COARSE_SPACING
-    gap = abs(stretch(math.log(others[0])) - origin) if others else 0.0
-    if gap > spacing / 2:
-        spacing = gap / math.ceil(gap / spacing)
-    first = min(math.floor((stretch(band.low) - origin) / spacing), -3)
-    last = max(math.ceil((stretch(band.high) - origin) / spacing), 3)
-    return Mesh(band.middle, width, anchor, origin, spacing, first, last)
+    inside = [level for level in levels if band.low < math.log(level) < band.high]
+    anchor, *others = inside or [math.exp(band.middle)]
+    mesh = Mesh(band.middle, width, band.low, band.high, anchor, _SPACING)
+    gap = abs(mesh.position(math.log(others[0]))) if others else 0.0
+    return replace(mesh, spacing=_SPACING * gap / math.ceil(gap)) if gap > 0.5 else mesh

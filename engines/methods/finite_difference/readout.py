@@ -2,58 +2,59 @@
 
 import numpy as np
 
-from engines.methods.finite_difference.rights import (
-    CALLED,
-    CONVERTED,
-    HELD,
-    TIE,
-    last_node_below,
-    live_rights,
-)
-from engines.methods.finite_difference.solver import Solution
+from engines.methods.finite_difference.implicit import Line
+from engines.methods.finite_difference.operator import Boundaries
 from engines.numerics.arrays import Floats
-from engines.numerics.interpolation import local_fit
-from engines.numerics.jit import kernel
-from engines.products.schedule import Timeline
-from engines.risk.spot_greeks import Quote
+from engines.numerics.interpolation import last_node_below, local_fit
+from engines.numerics.jit import borrowing, kernel
+from engines.products.conditions import CALL, CONVERSION, TIE
+from engines.products.rights import HELD, decide
+from engines.products.schedule import SHARES
 
 _STENCIL = 5
 
 
-def read_out(timeline: Timeline, solution: Solution, stock: Floats, spot: float) -> Quote:
-    """Today's rights are used at the spot itself, so their kinks spoil no derivative."""
-    held, caps = Quote(*_held_value(solution, stock, spot)), np.zeros(1)
-    offers = live_rights(timeline, 0, 0, timeline.accrued[0], np.array([spot]), caps)
-    shares = offers.ratio * spot
-    price = max(min(held.price, float(caps[0])), shares, offers.put)
-    if abs(price - held.price) <= TIE * price:
-        return held
-    return Quote(price, offers.ratio if price == shares else 0.0, 0.0)
-
-
 @kernel
-def _held_value(solution: Solution, stock: Floats, spot: float) -> tuple[float, float, float]:
-    """Fitted within the spot's run of held nodes. Where a right is used it is infinite or 0."""
-    values, results, offers = solution
-    if spot >= offers.barrier:
+def read_at_spot(
+    stock: Floats, line: Line, bounds: Boundaries, today: Floats, spot: float
+) -> tuple[float, float, float]:
+    """`today`'s conditions are used at the spot itself, so their kinks spoil no derivative."""
+    held, delta, gamma = _held_value(stock, line, bounds, spot)
+    price = decide(today, spot, held)[0]
+    if abs(price - held) <= TIE * abs(price):
+        return held, delta, gamma
+    row = decide(today, spot * (1 + 2 * TIE), held)[1]  # a holder who is indifferent converts
+    return price, today[row, SHARES] if row != HELD else 0.0, 0.0
+
+
+@borrowing
+def _held_value(
+    stock: Floats, line: Line, bounds: Boundaries, spot: float
+) -> tuple[float, float, float]:
+    """Fitted within the spot's run of held nodes, or infinite where a right is used.
+
+    The nodes beside the boundaries are overwritten.
+    """
+    values, _, outcomes = line
+    if spot >= bounds.upper:
         return np.inf, 0.0, 0.0
-    first = last_node_below(stock, spot * (1 + 3 * TIE))
+    first = last_node_below(stock, spot * (1 + 2 * TIE))
+    if outcomes[first] != HELD and outcomes[first + 1] != HELD:
+        return np.inf if outcomes[first] == CALL else -np.inf, 0.0, 0.0
+    for inner, side, level, value in (
+        (bounds.bottom, -1, bounds.lower, bounds.lower_value),
+        (bounds.top, 1, bounds.upper, bounds.upper_value),
+    ):
+        if 0 <= inner + side < len(stock):
+            # A boundary replaces the node beyond it, or the one before if that is too near to fit.
+            is_near = (level - stock[inner]) / (stock[inner + side] - stock[inner]) < 1e-3
+            edge = inner if is_near else inner + side
+            stock[edge], values[edge], outcomes[edge] = level, value, CONVERSION
+            first = min(first, edge - 1) if side > 0 else max(first, edge)
     last = first + 1
-    top = last_node_below(stock, offers.barrier)
-    if results[first] != HELD and results[last] != HELD:
-        return np.inf if results[first] == CALLED else 0.0, 0.0, 0.0
-    if top < len(stock) - 1:
-        # The barrier replaces the node above it, or the one below if that is too near to fit.
-        is_near = offers.barrier - stock[top] < 1e-3 * (stock[top + 1] - stock[top])
-        edge = top if is_near else top + 1
-        stock, values, results = stock.copy(), values.copy(), results.copy()
-        stock[edge], results[edge] = offers.barrier, CONVERTED
-        values[edge] = max(offers.ratio * offers.barrier, offers.put)
-        last = min(last, edge)
-        first = last - 1
     while last - first + 1 < _STENCIL:
-        can_fall = first > 1 and results[first] == HELD
-        can_rise = last < len(stock) - 2 and results[last] == HELD
+        can_fall = first > 1 and outcomes[first] == HELD
+        can_rise = last < len(stock) - 2 and outcomes[last] == HELD
         if can_fall and (not can_rise or spot - stock[first] < stock[last] - spot):
             first -= 1
         elif can_rise:

@@ -1,29 +1,31 @@
 """The known side of a time step, by the second-order backward difference formula (BDF2).
 
 Discounting and default act on the stored values as exact factors, and the drift is fitted to the
-same formula, so that a straight bond and a share are priced without error on any one-factor grid.
+same formula, so that cash and a share are priced without error on any one-factor grid.
 The short-rate axis, if there is one, is stepped explicitly from extrapolated values.
 """
 
 import math
 from typing import NamedTuple
 
-from engines.models.default import LOWEST_MONEYNESS, Dynamics
+from engines.methods.finite_difference.implicit import Line
+from engines.models.default import StockDynamics
 from engines.numerics.arrays import Floats
 from engines.numerics.jit import borrowing
 
 
-class Factors(NamedTuple):
+class StepFactors(NamedTuple):
     """A step turns a value into keep x value + gain x salvage; the stock grows by 1 / shrink."""
 
     credit_scale: Floats
     keep: Floats
     gain: Floats
     shrink: Floats
+    salvage: Floats
 
 
 class History(NamedTuple):
-    """Each has a row per short rate. The first three are kept from the step before.
+    """Each has a row per line. The first three are kept from the step before.
 
     `known`, `known_cash` and `drifts` go into the implicit solve; `guess` foresees its result.
     """
@@ -44,22 +46,17 @@ def bdf2_weights(stretch: float) -> tuple[float, float, float]:
 
 
 @borrowing
-def credit_scale(model: Dynamics, stock: float) -> float:
-    return max(stock / model.spot, LOWEST_MONEYNESS) ** -model.elasticity
-
-
-@borrowing
 def fill_factors(
-    factors: Factors, model: Dynamics, rate: float, carry: float, hazard: float
+    factors: StepFactors, model: StockDynamics, rate: float, carry: float, hazard: float
 ) -> None:
     """`rate`, `carry` and `hazard` are integrated over the step."""
-    scales, keeps, gains, shrinks = factors
+    scales, keeps, gains, shrinks, _ = factors
     discount, varies = math.exp(-rate), model.elasticity > 0
     for i in range(len(scales) if varies else 1):
         default = hazard * scales[i]
         decay = rate + default
         keeps[i] = math.exp(-decay)
-        if model.spares_equity:
+        if model.splits_cash:
             gains[i] = discount - keeps[i]
         else:
             gains[i] = default * ((1 - keeps[i]) / decay if abs(decay) > 1e-6 else 1 - decay / 2)
@@ -71,47 +68,38 @@ def fill_factors(
 
 @borrowing
 def advance(
-    history: History,
-    line: int,
-    factors: Factors,
-    model: Dynamics,
-    stretch: float,
-    ratio: float,
-    stock: Floats,
-    values: Floats,
-    cash: Floats,
+    history: History, row: int, factors: StepFactors, splits_cash: bool, stretch: float, line: Line
 ) -> None:
-    """Carry one line's last two values over the step. `ratio` is the live conversion ratio."""
+    """Carry one line's last two values over the step."""
     lead, recent_weight, older_weight = bdf2_weights(stretch)
-    _, keep, gain, shrink = factors
-    older, older_cash = history.older[line], history.older_cash[line]
-    for i in range(len(stock)):
-        salvage = older_salvage = max(model.recovery, model.shares_left * ratio * stock[i])
-        if model.spares_equity:
-            salvage, older_salvage = values[line, i] - cash[line, i], older[i] - older_cash[i]
-        recent = keep[i] * values[line, i] + gain[i] * salvage
+    (_, keep, gain, shrink, salvages), (values, cash, _) = factors, line
+    older, older_cash = history.older[row], history.older_cash[row]
+    for i in range(len(values)):
+        salvage = older_salvage = salvages[i]
+        if splits_cash:
+            salvage, older_salvage = values[i] - cash[i], older[i] - older_cash[i]
+        recent = keep[i] * values[i] + gain[i] * salvage
         oldest = keep[i] * older[i] + gain[i] * older_salvage
-        history.known[line, i] = recent_weight * recent - older_weight * oldest
-        history.guess[line, i] = recent + stretch * (recent - oldest)
+        history.known[row, i] = recent_weight * recent - older_weight * oldest
+        history.guess[row, i] = recent + stretch * (recent - oldest)
         older[i] = recent
-    if model.spares_equity:
-        for i in range(len(stock)):
-            recent, oldest = keep[i] * cash[line, i], keep[i] * older_cash[i]
-            history.known_cash[line, i] = recent_weight * recent - older_weight * oldest
+    if splits_cash:
+        for i in range(len(values)):
+            recent, oldest = keep[i] * cash[i], keep[i] * older_cash[i]
+            history.known_cash[row, i] = recent_weight * recent - older_weight * oldest
             older_cash[i] = recent
-    drifts, older_shrink = history.drifts[line], history.older_shrink[line]
-    for i in range(len(stock)):
+    drifts, older_shrink = history.drifts[row], history.older_shrink[row]
+    for i in range(len(values)):
         drifts[i] = lead - shrink[i] * (recent_weight - older_weight * older_shrink[i])
         older_shrink[i] = shrink[i]
 
 
 @borrowing
 def add_rate_moves(
-    history: History, model: Dynamics, dt: float, spacing: float, stock: Floats
+    history: History, dt: float, covariance: float, spacing: float, stock: Floats
 ) -> None:
     """Diffusion along the short rate, reflected at the ends, and its covariance with the stock."""
-    diffusion = dt / (2 * spacing * spacing)
-    cross = model.rate_correlation * model.vol * dt / (2 * spacing)
+    diffusion, cross = dt / (2 * spacing * spacing), covariance / (2 * spacing)
     guess, last = history.guess, len(history.guess) - 1
     for j in range(last + 1):
         low, here, high = guess[abs(j - 1)], guess[j], guess[last - abs(last - j - 1)]

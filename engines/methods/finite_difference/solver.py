@@ -1,127 +1,177 @@
-"""Backward induction on the grid: from maturity to today, event by event and step by step."""
+"""Backward induction on the grid: from expiry to today, event by event and step by step."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from engines.methods.finite_difference.events import cross_event
-from engines.methods.finite_difference.implicit import System, fill_rows, solve_cash, solve_values
-from engines.methods.finite_difference.rights import Offers, last_node_below, live_rights
+from engines.methods.finite_difference.events import Slice, cross_event
+from engines.methods.finite_difference.implicit import Line, solve_cash, solve_values
+from engines.methods.finite_difference.mesh import Meshes
+from engines.methods.finite_difference.operator import (
+    Boundaries,
+    System,
+    boundaries_of,
+    fill_system,
+)
+from engines.methods.finite_difference.readout import read_at_spot
 from engines.methods.finite_difference.scheme import (
-    Factors,
     History,
+    StepFactors,
     add_rate_moves,
     advance,
     bdf2_weights,
-    credit_scale,
     fill_factors,
 )
-from engines.models.default import Dynamics
+from engines.models.default import LOWEST_MONEYNESS, StockDynamics
 from engines.numerics.arrays import Floats, Ints
+from engines.numerics.interpolation import last_node_below, local_fit
 from engines.numerics.jit import borrowing, kernel
-from engines.products.schedule import Timeline
+from engines.products.rights import HELD, ActiveRights, conditions_during, fill_rights
+from engines.products.schedule import ACCRUES, CASH, Schedule
 
 
-class Steps(NamedTuple):
-    """The time steps; span e starts at step `starts[e]`.
+class TimeSteps(NamedTuple):
+    """The market over each time step; period e starts at step `starts[e]`.
 
-    `hazards`, `rates` and `carries` (the stock's growth before default) are integrated over each
-    step. The last two have a column per line of the short-rate axis, `rate_spacing` apart.
+    The stock's `variances`, the `hazards`, `rates` and `carries` (its growth before default) are
+    integrated over the step. The last two have a column per line of a `Slice`. If the lines are
+    short rates, their Brownian motion's values lie `rate_spacing` apart.
     """
 
     times: Floats
     starts: Ints
+    variances: Floats
     hazards: Floats
     rates: Floats
     carries: Floats
-    rate_spacing: float
+    rate_spacing: float = 0.0
 
 
-class Solution(NamedTuple):
-    """Today's values and outcomes at today's short rate, before any right for today only."""
-
-    values: Floats
-    results: Ints
-    offers: Offers
-
-
-@kernel
-def graded_times(events: Floats, counts: Ints) -> tuple[Floats, Ints]:
-    """Step times, and each span's first step. They crowd at a span's end, where kinks are new."""
-    starts = np.zeros(len(events), np.int64)
-    for span in range(len(counts)):
-        starts[span + 1] = starts[span] + counts[span]
-    times = np.zeros(starts[-1] + 1)
-    for span in range(len(counts)):
-        for back in range(counts[span]):
-            share = back / counts[span]
-            left = (events[span + 1] - events[span]) * share * share
-            times[starts[span + 1] - back] = events[span + 1] - left
-    return times, starts
-
-
-class _Room(NamedTuple):
-    """The state of the induction, with a row per short rate, and its scratch space."""
+class _Workspace(NamedTuple):
+    """One period's state. `table` holds its conditions, and `knock_ins` a waiting option's."""
 
     values: Floats
     cash: Floats
-    results: Ints
+    outcomes: Ints
     history: History
     system: System
-    factors: Factors
-    caps: Floats
+    factors: StepFactors
+    rights: ActiveRights
+    table: Floats
+    knock_ins: Floats
+    velocity: float
+    tries: int
 
 
 @kernel
-def roll_back(timeline: Timeline, steps: Steps, model: Dynamics, stock: Floats) -> Solution:
-    """`stock` holds the nodes: 0 first, and last one so high that the value is linear up to it."""
-    lines, nodes = steps.rates.shape[1], len(stock)
-    sheets, rows = np.zeros((9, lines, nodes)), np.zeros((10, nodes))
-    values, cash, results = sheets[0], sheets[1], np.zeros((lines, nodes), np.int64)
-    history = History(sheets[2], sheets[3], sheets[4], sheets[5], sheets[6], sheets[7], sheets[8])
-    system = System(rows[0], rows[1], rows[2], rows[3], rows[4])
-    factors, caps = Factors(rows[5], rows[6], rows[7], rows[8]), rows[9]
-    room = _Room(values, cash, results, history, system, factors, caps)
-    for i in range(nodes):
-        factors.credit_scale[i] = credit_scale(model, stock[i])
-        for j in range(lines):
-            values[j, i] = cash[j, i] = timeline.redemption + timeline.final_coupon
-    offers = Offers(0.0, 0.0, np.inf)
-    for span in range(len(timeline.times) - 2, -1, -1):
-        cross_event(timeline, span + 1, offers, stock, caps, values, cash)
-        offers = _cross_span(timeline, span, steps, model, stock, room)
-    return Solution(values[lines // 2], results[lines // 2], offers)
+def solve(
+    schedule: Schedule, steps: TimeSteps, meshes: Meshes, model: StockDynamics, tries: int
+) -> tuple[float, float, float, bool]:
+    """The price, delta and gamma, and whether policy iteration always ended within its `tries`."""
+    lines, periods = steps.rates.shape[1], len(schedule.times) - 1
+    stock = _nodes(meshes, periods)
+    values, outcomes = np.zeros((lines, len(stock))), np.full((lines, len(stock)), HELD)
+    values[int(schedule.knocks_in) :] = schedule.redemption + schedule.final_coupon
+    now = Slice(stock, values, values.copy(), boundaries_of(schedule.conditions[:0], stock))
+    has_converged = True
+    for period in range(periods - 1, -1, -1):
+        now = cross_event(schedule, period + 1, now, _nodes(meshes, period))
+        velocity = meshes.velocities[min(period, len(meshes.velocities) - 1)]
+        work = _workspace(schedule, period, now, model, velocity, tries)
+        bounds, all_ended = _cross_period(schedule, period, steps, model, work)
+        now, outcomes = Slice(now.stock, now.values, now.cash, bounds), work.outcomes
+        has_converged &= all_ended
+    row = lines // 2  # today's short rate, or the waiting option
+    today = conditions_during(schedule, 0, 0, schedule.accrued[0], schedule.knocks_in)
+    line = Line(now.values[row], now.cash[row], outcomes[row])
+    price, delta, gamma = read_at_spot(now.stock, line, now.bounds, today, model.spot)
+    return price, delta, gamma, has_converged
+
+
+@kernel
+def _nodes(meshes: Meshes, period: int) -> Floats:
+    mesh = min(period, len(meshes.velocities) - 1)
+    return meshes.nodes[meshes.starts[mesh] : meshes.starts[mesh + 1]].copy()
+
+
+@kernel
+def _workspace(
+    schedule: Schedule, period: int, now: Slice, model: StockDynamics, velocity: float, tries: int
+) -> _Workspace:
+    stock, values, cash, _ = now
+    sheets, rows = np.zeros((7, len(values), len(stock))), np.zeros((14, len(stock)))
+    for i in range(len(stock) if model.elasticity else 1):
+        rows[5, i] = max(stock[i] / model.spot, LOWEST_MONEYNESS) ** -model.elasticity
+    accrued = schedule.accrued_before[period + 1]
+    return _Workspace(
+        values,
+        cash,
+        np.full((len(values), len(stock)), HELD),
+        History(sheets[0], sheets[1], sheets[2], sheets[3], sheets[4], sheets[5], sheets[6]),
+        System(stock, rows[0], rows[1], rows[2], rows[3], rows[4], rows[13]),
+        StepFactors(rows[5], rows[6], rows[7], rows[8], rows[9]),
+        ActiveRights(rows[10], rows[11], rows[12]),
+        conditions_during(schedule, period, period + 1, accrued, False),
+        conditions_during(schedule, period, period + 1, accrued, True),
+        velocity,
+        tries,
+    )
 
 
 @borrowing
-def _cross_span(
-    timeline: Timeline, span: int, steps: Steps, model: Dynamics, stock: Floats, room: _Room
-) -> Offers:
-    """From a span's end to its start; gives the offers there."""
-    values, cash, results, history, system, factors, caps = room
-    start, end = timeline.times[span], timeline.times[span + 1]
-    accrual = (timeline.accrued_before[span + 1] - timeline.accrued[span]) / (end - start)
-    offers = Offers(0.0, 0.0, np.inf)
+def _cross_period(
+    schedule: Schedule, period: int, steps: TimeSteps, model: StockDynamics, work: _Workspace
+) -> tuple[Boundaries, bool]:
+    """From a period's end to its start; gives the boundaries there."""
+    values, cash, outcomes, history, system, factors, rights, table, knock_ins, _, _ = work
+    stock, length = system.stock, schedule.times[period + 1] - schedule.times[period]
+    accrual = (schedule.accrued_before[period + 1] - schedule.accrued[period]) / length
+    bounds, has_converged = boundaries_of(table, stock), True
     previous_dt = np.inf  # makes the first step an implicit Euler step
-    for step in range(steps.starts[span + 1] - 1, steps.starts[span] - 1, -1):
+    for step in range(steps.starts[period + 1] - 1, steps.starts[period] - 1, -1):
         dt = steps.times[step + 1] - steps.times[step]
-        stretch, previous_dt = dt / previous_dt, dt
-        accrued = timeline.accrued[span] + accrual * (steps.times[step] - start)
-        offers = live_rights(timeline, span, span + 1, accrued, stock, caps)
+        if dt <= 0:
+            continue
+        stretch, previous_dt, variance = dt / previous_dt, dt, steps.variances[step]
+        for row in range(len(table)):
+            table[row, CASH] -= table[row, ACCRUES] * accrual * dt
+        shrinkage = math.exp(-work.velocity * dt)
+        for i in range(len(stock) if work.velocity else 0):
+            stock[i] *= shrinkage
+        fill_rights(table, stock, rights)
+        for i in range(len(stock)):
+            shares = model.shares_left * max(rights.conversion_values[i], 0.0)
+            factors.salvage[i] = max(model.recovery, shares)
         for j in range(len(values)):
-            rate, carry = steps.rates[step, j], steps.carries[step, j]
-            fill_factors(factors, model, rate, carry, steps.hazards[step])
-            advance(history, j, factors, model, stretch, offers.ratio, stock, values, cash)
-        if len(values) > 1:
-            add_rate_moves(history, model, dt, steps.rate_spacing, stock)
+            carry = steps.carries[step, j] - work.velocity * dt
+            fill_factors(factors, model, steps.rates[step, j], carry, steps.hazards[step])
+            line = Line(values[j], cash[j], outcomes[j])
+            advance(history, j, factors, model.splits_cash, stretch, line)
+        if steps.rate_spacing:
+            covariance = model.rate_correlation * math.sqrt(variance * dt)
+            add_rate_moves(history, dt, covariance, steps.rate_spacing, stock)
 
-        lead, variance = bdf2_weights(stretch)[0], model.vol * model.vol * dt
-        top = last_node_below(stock, offers.barrier)
+        bounds, lead = boundaries_of(table, stock), bdf2_weights(stretch)[0]
         for j in range(len(values)):
-            fill_rows(system, stock, lead, variance, history.drifts[j], offers.barrier, top)
-            line, acts = values[j], results[j]
-            solve_values(system, history.known[j], stock, caps, offers, top, line, acts)
-            if model.spares_equity:
-                known = history.known_cash[j]
-                solve_cash(system, known, stock, caps, offers, top, line, acts, cash[j])
-    return offers
+            if j and schedule.knocks_in:
+                fill_rights(knock_ins, stock, rights)
+                bounds = _delivering(boundaries_of(knock_ins, stock), stock, values[0])
+            line = Line(values[j], cash[j], outcomes[j])
+            fill_system(system, bounds, lead, variance, history.drifts[j])
+            has_converged &= solve_values(
+                system, rights, bounds, history.known[j], line, work.tries
+            )
+            if model.splits_cash:
+                solve_cash(system, rights, bounds.top, history.known_cash[j], line)
+    return bounds, has_converged
+
+
+@borrowing
+def _delivering(bounds: Boundaries, stock: Floats, delivered: Floats) -> Boundaries:
+    """On its barrier, a knock-in is worth the option that it delivers."""
+    bottom, top, lower, upper, _, _, converts = bounds
+    level = lower if bottom else min(upper, stock[-1])
+    cell = min(last_node_below(stock, level), len(stock) - 2)
+    value = local_fit(stock, delivered, cell, cell + 1, level)[0]
+    return Boundaries(bottom, top, lower, upper, value, value, converts)

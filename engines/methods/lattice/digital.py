@@ -5,28 +5,28 @@ half a spacing instead, which adds an error in even powers of the spacing; extra
 """
 
 from dataclasses import replace
-from functools import cache
+from functools import partial
 
 import numpy as np
 
 from engines.job import Cost, OptionJob
 from engines.methods.lattice.digital_sweep import Conditions, sweep_digital
-from engines.methods.lattice.greeks import too_much_for_greeks
+from engines.methods.lattice.error_model import error_model, ladder_of, sweep_cost
 from engines.methods.lattice.plan import costed_plan_of
-from engines.methods.lattice.refinement import refine, weights
 from engines.methods.lattice.rotation import oblique
 from engines.methods.lattice.shape import Shape, shape_for, steps_at
+from engines.methods.terminated import paid_today
 from engines.numerics.arrays import Floats
 from engines.products.payoffs import Digital
 from engines.risk.bumping import Bumps, bumped_greeks
-from engines.risk.convergence import settled, tightening
-from engines.risk.mixing import mix_greeks
+from engines.risk.convergence import GreekLadder, converge_greeks, extrapolated
+from engines.risk.refinement import refine
 from engines.valuation import Greeks, Notice, Valuation
 
 _ORDERS = (1.0, 2.0)
 _ROUNDING = 1e-14  # in a log price
 _WORK_FACTOR = 8  # against a node of a struck payoff
-_SETTLING_WORK = 3e9  # at the default tolerance
+_PATIENCE = 3e9  # at the default tolerance
 
 
 def price_bermudan_digital(job: OptionJob) -> Valuation:
@@ -34,73 +34,45 @@ def price_bermudan_digital(job: OptionJob) -> Valuation:
     loadings = oblique(_moving(_principal_loadings(job)), np.eye(len(market.assets)))
     shape = _shape(job, loadings)
 
-    refined = refine(
-        lambda level: _price(job, loadings, steps_at(shape, level)),
-        lambda level: _cost(shape, level),
-        shape,
-        _ORDERS,
-        job.tolerance,
-        job.limit,
-    )
+    def price_at(level: int) -> float:
+        return _price(job, loadings, steps_at(shape, level))
+
+    ladder = ladder_of(job, shape, price_at, _WORK_FACTOR)
+    level, price, error = refine(ladder, error_model(shape, _ORDERS), job.tolerance)
     on_offer = float(option.payoff(market.spots)) if option.can_exercise_today else 0.0
-    if not job.greeks:
-        return refined.valuation(on_offer, Greeks())
-    if on_offer > refined.price:
-        return refined.valuation(on_offer, _greeks_of_the_offer(job, on_offer))
-    greeks, doubts = _greeks(job, len(refined.steps) - 1)
-    return replace(refined.valuation(on_offer, greeks), warnings=doubts)
-
-
-def _cost(shape: Shape, level: int) -> Cost:
-    cost = costed_plan_of(shape, steps_at(shape, level)).cost
-    return replace(cost, work=_WORK_FACTOR * cost.work)
-
-
-def _greeks_of_the_offer(job: OptionJob, amount: float) -> Greeks:
-    def reprice(moved: OptionJob) -> float:
-        return amount * job.contract.scale(moved.market) / job.contract.scale(job.market)
-
-    return bumped_greeks(job, reprice, amount, Bumps(spot=0.01), Greeks())
+    greeks, doubts = (
+        (paid_today(job).greeks, ()) if on_offer > max(price, 0) else _greeks(job, level)
+    )
+    method: dict[str, str | int] = {"name": "decoupled", "steps": steps_at(shape, level)}
+    return Valuation(max(price, on_offer), method, error, error <= job.tolerance, greeks, doubts)
 
 
 def _greeks(job: OptionJob, level: int) -> tuple[Greeks, tuple[Notice, ...]]:
-    """By re-pricing, from the price's level or the highest that the work limit allows."""
+    """By re-pricing."""
     # Today's offer was declined or is out of reach, and a bump must not bring it back.
     dates = tuple(time for time in job.contract.exercise_times if time > 0)
     job = replace(job, contract=replace(job.contract, exercise_times=dates))
     # A bump can set a singular market moving in any direction, so these lattices keep every axis.
     loadings = oblique(_principal_loadings(job), np.eye(len(job.market.assets)))
-    shape, vol = (
-        _shape(job, loadings),
-        min((v for v in job.market.black_vols(dates[0]) if v > 0), default=0.01),
-    )
+    shape, vols = _shape(job, loadings), job.market.black_vols(dates[0])
+    vol = min(vols[vols > 0].tolist(), default=0.01)
     bumps = Bumps(0.05 * vol * dates[0] ** 0.5, 0.02 * vol, 1e-3, 5e-3, 0.02 * dates[0] / dates[-1])
 
-    def fits(level: int, work: float) -> bool:
-        cost, prices = _cost(shape, level), 2 * (len(job.market.assets) + 2) ** 2
-        return Cost(prices * cost.work, cost.memory).fits(Cost(work, job.limit.memory))
+    def cost_at(level: int, _: frozenset[str]) -> Cost:
+        return sweep_cost(shape, level).times(_WORK_FACTOR * 2 * (len(job.market.assets) + 2) ** 2)
 
-    @cache
-    def on_one_lattice(steps: int) -> Greeks:
+    def greeks_at(level: int, names: frozenset[str]) -> Greeks:
         def reprice(moved: OptionJob) -> float:
-            return _price(moved, _turned_like(_principal_loadings(moved), loadings), steps)
+            turned = _turned_like(_principal_loadings(moved), loadings)
+            return _price(moved, turned, steps_at(shape, level))
 
         # A second difference magnifies the grid's noise, and a wider one less so.
-        base, for_gamma = reprice(job), replace(job, greeks=job.greeks & {"gamma"})
+        base, for_gamma = reprice(job), replace(job, greeks=names & {"gamma"})
         known = bumped_greeks(for_gamma, reprice, base, Bumps(spot=3 * bumps.spot), Greeks())
-        return bumped_greeks(job, reprice, base, bumps, known)
+        return bumped_greeks(replace(job, greeks=names), reprice, base, bumps, known)
 
-    def greeks_at(level: int) -> Greeks:
-        steps = tuple(steps_at(shape, each) for each in range(level + 1))
-        shares = weights(steps, _ORDERS)
-        return mix_greeks(shares, [on_one_lattice(size) for size in steps[-len(shares) :]])
-
-    while level > 1 and not fits(level, job.limit.work / 2):
-        level -= 1
-    if not fits(level, job.limit.work):
-        raise too_much_for_greeks()
-    most = min(_SETTLING_WORK * tightening(job), job.limit.work / 2)
-    return settled(job, greeks_at, level, lambda higher: fits(higher, most))
+    best_at = extrapolated(greeks_at, partial(steps_at, shape), _ORDERS)
+    return converge_greeks(job, GreekLadder(best_at, cost_at, patience=_PATIENCE), level)
 
 
 def _principal_loadings(job: OptionJob) -> Floats:

@@ -13,7 +13,7 @@ from engines.numerics.arrays import Floats
 from engines.numerics.jit import borrowing, kernel
 
 _BLUR = 0.6  # spacings
-_SETTLED = 5.5  # blurs beyond which a condition simply holds or fails
+_DECIDED = 5.5  # blurs beyond which a condition simply holds or fails
 
 
 class Conditions(NamedTuple):
@@ -58,15 +58,15 @@ def _offer(
                 on_row[j] += normals[j, axis] * ball.coordinates[row, axis]
         half, here = stored_half(ball.squares[row], ball.radius), middle(ball, row)
         for k in range(-half, half):
-            worst = _SETTLED
+            worst = _DECIDED
             for j in range(len(on_row)):
                 worst = min(worst, (on_row[j] + normals[j, last] * k) / _BLUR)
-            if worst <= -_SETTLED:
+            if worst <= -_DECIDED:
                 continue
             holds = 1.0
             for j in range(len(on_row)):
                 margin = (on_row[j] + normals[j, last] * k) / _BLUR
-                if margin < _SETTLED:
+                if margin < _DECIDED:
                     holds *= 0.5 * math.erfc(-margin / math.sqrt(2.0))
             amount = amounts[step] * math.exp(spacing * (exponent + amount_loading[last] * k))
             values[here + k] += holds * max(amount - values[here + k], 0.0)

@@ -1,41 +1,39 @@
 """American and Bermudan options on sums, averages and rainbows."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from engines.job import OptionJob
+from engines.methods.lattice.error_model import SOFT_ORDERS, error_model, ladder_of
 from engines.methods.lattice.greeks import is_exercised, lattice_greeks
 from engines.methods.lattice.lattice import Lattice, lattice_for
 from engines.methods.lattice.levels import Levels
-from engines.methods.lattice.refinement import SOFT_ORDERS, refine
+from engines.methods.lattice.shape import steps_at
 from engines.methods.terminated import paid_today
 from engines.models.terms import DriftAndCovariance, Terms
-from engines.valuation import Greeks, Valuation
+from engines.risk.refinement import refine
+from engines.valuation import Greeks, Notice, Valuation
 
-# The time value, in lives of today's loss from waiting, below which the boundary counts as near.
+# The exercise boundary counts as near if the time value is below this many times what the
+# proceeds would lose over the whole life, at the rate at which they lose today.
 _NEAR_FOR_PLAIN, _NEAR = 2.0, 0.5
 _TIGHT = 5e-6  # of the scale
 
 
 def price_early_exercise(job: OptionJob, terms: Terms, dynamics: DriftAndCovariance) -> Valuation:
     priced, levels, is_near = _lattices(job, lattice_for(job, terms, dynamics))
-    refined = refine(
-        lambda level: priced.run(level).price,
-        lambda level: priced.costed_plan(level).cost,
-        priced.lattice.shape,
-        levels.lattice.orders,
-        job.tolerance,
-        job.limit,
-        wary=is_near or _may_agree_by_luck(job, priced.lattice),
-    )
+    ladder = ladder_of(job, priced.lattice.shape, lambda level: priced.run(level).price)
+    wary = is_near or _may_agree_by_luck(job, priced.lattice)
+    model = error_model(priced.lattice.shape, levels.lattice.orders, wary)
+    level, price, error = refine(ladder, model, job.tolerance)
     intrinsic = max(terms.proceeds(terms.amounts), 0.0) if job.contract.can_exercise_today else 0.0
-    if not job.greeks:
-        return refined.valuation(intrinsic, Greeks())
-    if is_exercised(job, priced.lattice, priced.run(len(refined.steps) - 1)):
-        return refined.valuation(intrinsic, paid_today(job).greeks)
-    greeks, doubts = lattice_greeks(job, levels, refined.steps[-1])
-    return replace(refined.valuation(intrinsic, greeks), warnings=doubts)
+    steps, greeks = steps_at(priced.lattice.shape, level), Greeks()
+    doubts: tuple[Notice, ...] = ()
+    if job.greeks and is_exercised(job, priced.lattice, priced.run(level)):
+        greeks = paid_today(job).greeks
+    elif job.greeks:
+        greeks, doubts = lattice_greeks(job, levels, steps)
+    method: dict[str, str | int] = {"name": "decoupled", "steps": steps}
+    return Valuation(max(price, intrinsic), method, error, error <= job.tolerance, greeks, doubts)
 
 
 def waiting_never_loses(job: OptionJob, terms: Terms, dynamics: DriftAndCovariance) -> bool:
@@ -43,8 +41,7 @@ def waiting_never_loses(job: OptionJob, terms: Terms, dynamics: DriftAndCovarian
     option = job.contract
     if terms.rainbow_legs > 1 and terms.best_or_worst < 0:
         return False
-    pillars = (time for time in job.market.rate.times if time < option.expiry)
-    times = option.exercise_times or (0.0, *pillars, option.expiry)
+    times = option.exercise_times or (0.0, *job.market.pillars(option.expiry), option.expiry)
     forwards = terms.forwards(dynamics, job.market.rate, np.array(times, dtype=float))
     return all(max(worths) <= worths[-1] for worths in forwards.T.tolist())
 
@@ -75,7 +72,7 @@ def _may_agree_by_luck(job: OptionJob, lattice: Lattice) -> bool:
     return dimensions != 2 or is_tight or lattice.ridge is not None or lattice.orders != SOFT_ORDERS
 
 
-def _is_near_the_boundary(job: OptionJob, levels: Levels, lives: float) -> bool:
+def _is_near_the_boundary(job: OptionJob, levels: Levels, multiple: float) -> bool:
     """Near the boundary the time value is the loss a year times the years to diffuse there."""
     if not levels.costed_plan(0).cost.fits(job.limit):
         return False  # refinement will refuse it
@@ -85,4 +82,4 @@ def _is_near_the_boundary(job: OptionJob, levels: Levels, lives: float) -> bool:
     loss = proceeds - terms.proceeds(
         terms.forwards(lattice.dynamics, lattice.market.rate, np.array(soon))
     )
-    return levels.run(0).price - proceeds <= lives * max(loss, 0.0) / share
+    return levels.run(0).price - proceeds <= multiple * max(loss, 0.0) / share

@@ -1,20 +1,21 @@
-"""The Greeks of an option on the lattice, refined until they settle."""
+"""The Greeks of an option on the lattice, refined until they converge."""
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import count
 
-from engines.errors import Refusal
-from engines.job import Method, OptionJob
+from engines.job import UNAFFORDABLE, Cost, Method, OptionJob
+from engines.methods.lattice.error_model import sweep_cost
 from engines.methods.lattice.lattice import Lattice, Run, has_ridges, lattice_for
 from engines.methods.lattice.levels import Levels
 from engines.methods.lattice.sensitivities import Reader, directions_of, regularised_loadings
-from engines.methods.lattice.shape import MOST_STEPS, steps_at
+from engines.methods.lattice.shape import steps_at
 from engines.methods.terminated import paid_today
-from engines.risk.convergence import settled, tightening
+from engines.risk.convergence import GreekLadder, affordable_level, converge_greeks
 from engines.risk.exposure import greeks_from
 from engines.valuation import Greeks, Notice
 
-_SETTLING_WORK = (2e8, 1.5e9)  # for up to two dimensions and for more, at the default tolerance
+_PATIENCE = (2e8, 1.5e9)  # for up to two dimensions and for more, at the default tolerance
 _BOTH_WAYS = 3  # the work of a level's Greeks, in backward sweeps
 _OFF_THE_RIDGES = Notice(
     "greeks_approximate",
@@ -28,29 +29,20 @@ def lattice_greeks(job: OptionJob, levels: Levels, steps: int) -> tuple[Greeks, 
     lattice = levels.lattice
     held_at, work_at = _readers(job, levels)
 
-    def fits(level: int, work: float) -> bool:
-        is_sane = steps_at(lattice.shape, level) <= MOST_STEPS
-        return is_sane and levels.can_remember(level) and work_at(level) <= work
+    def cost_at(level: int, _: frozenset[str]) -> Cost:
+        can_run = sweep_cost(lattice.shape, level) != UNAFFORDABLE and levels.can_remember(level)
+        return Cost(work_at(level), 0.0) if can_run else UNAFFORDABLE
 
-    def greeks_at(level: int) -> Greeks:
+    def greeks_at(level: int, _: frozenset[str]) -> Greeks:
         if is_exercised(job, lattice, levels.run(level)):
             return paid_today(job).greeks
         return held_at(level)
 
-    if work_at(1) > job.limit.work:
-        raise too_much_for_greeks()
-    level, most = 1, job.limit.work / 2
-    while (level < 2 or steps_at(lattice.shape, level) < steps) and fits(level + 1, most):
-        level += 1
+    ladder = GreekLadder(greeks_at, cost_at, patience=_PATIENCE[lattice.shape.dimensions > 2])
+    level = next(level for level in count(2) if steps_at(lattice.shape, level) >= steps)
     if lattice.ridge is None and has_ridges(lattice):
-        return greeks_at(level), (_OFF_THE_RIDGES,)
-    most = min(_SETTLING_WORK[lattice.shape.dimensions > 2] * tightening(job), most)
-    return settled(job, greeks_at, level, lambda higher: fits(higher, most))
-
-
-def too_much_for_greeks() -> Refusal:
-    message = "the coarsest lattices for these Greeks pass the work limit; ask for the price alone"
-    return Refusal("too_much_work", message, ("greeks",))
+        return greeks_at(affordable_level(job, ladder, level), job.greeks), (_OFF_THE_RIDGES,)
+    return converge_greeks(job, ladder, level)
 
 
 def is_exercised(job: OptionJob, lattice: Lattice, run: Run) -> bool:

@@ -9,10 +9,10 @@ import numpy as np
 
 from engines.job import OptionJob
 from engines.market import Market
+from engines.methods.lattice.error_model import SOFT_ORDERS
 from engines.methods.lattice.paid import Paid, with_ties_shared
 from engines.methods.lattice.payout import Decisions
 from engines.methods.lattice.plan import CostedPlan, Plan, costed_plan_of
-from engines.methods.lattice.refinement import SOFT_ORDERS
 from engines.methods.lattice.root import AT_CENTRE, RootStencil, root_beside
 from engines.methods.lattice.rotation import oblique
 from engines.methods.lattice.shape import Shape, shape_for

@@ -8,7 +8,7 @@ regular and the gammas sharp when the spot is near the exercise boundary.
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import pairwise, product
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ from engines.methods.lattice.shape import Shape
 from engines.methods.lattice.soft_exercise import AREA
 from engines.numerics.arrays import Flags, Floats, Ints
 from engines.numerics.lanes import LANES
+from engines.numerics.time_grid import EVEN, step_times
 
 _TRINOMIAL = 1 / 3  # the variance of one trinomial step, in squared spacings
 _ROOT_STENCIL = 1.5  # the radius that holds the nodes for delta and gamma
@@ -151,13 +152,15 @@ def _grid_edges(shape: Shape, steps: int) -> list[float]:
 
 def _knots(shape: Shape, start: float, end: float, spacing: float) -> Floats:
     """The times that a grid steps to, from just before `start` back to `end`."""
+    inner = (date for date in reversed(shape.dates or ()) if end < date < start)
+    stops = np.array([start, *inner, end])
     if shape.dates is None:
-        return np.linspace(start, end, round((start - end) * 3 / spacing**2) + 1)[1:]
-    stops = [start, *(date for date in reversed(shape.dates) if end < date < start), end]
-    # One move over a long gap reads far beyond the ball, which five dimensions cannot afford.
-    longest = _LONGEST_MOVE if shape.dimensions == 5 else 1.0
-    parts = (np.linspace(a, b, math.ceil((a - b) / longest) + 1)[1:] for a, b in pairwise(stops))
-    return np.concatenate(list(parts))
+        counts = np.array([round((start - end) * 3 / spacing**2)])
+    else:
+        # One move over a long gap reads far beyond the ball, which five dimensions cannot afford.
+        longest = _LONGEST_MOVE if shape.dimensions == 5 else 1.0
+        counts = np.ceil(-np.diff(stops) / longest).astype(np.int64)
+    return step_times(stops, counts, EVEN)[0][1:]
 
 
 def _transition_probabilities(variance: float, deviations: float, drift: float) -> Floats:

@@ -15,9 +15,9 @@ import numpy as np
 from engines.methods.lattice.lattice import Lattice, Run, kink_normals
 from engines.methods.lattice.levels import Levels
 from engines.methods.lattice.paid import Paid
-from engines.methods.lattice.refinement import weights
 from engines.methods.lattice.shape import steps_at
 from engines.numerics.arrays import Floats
+from engines.numerics.extrapolation import richardson_weights
 from engines.risk.exposure import Exposure
 
 # Shares of the payoff's width: below which a direction is weak, and by which it is then moved.
@@ -113,7 +113,9 @@ def _is_regular(runs: Sequence[Run]) -> bool:
 
 
 def _shares(runs: Sequence[Run], orders: tuple[float, ...]) -> list[tuple[float, Run]]:
-    shares = weights(tuple(run.steps for run in runs), orders if _is_regular(runs) else ())
+    shares = richardson_weights(
+        tuple(run.steps for run in runs), orders if _is_regular(runs) else ()
+    )
     return list(zip(shares, runs[-len(shares) :], strict=True))
 
 

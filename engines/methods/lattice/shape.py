@@ -12,7 +12,6 @@ _TAIL_SHARE = 0.5  # of the accuracy: the probability that may end outside the b
 _SMALLEST_TAIL = {1: 1e-14, 2: 1e-10, 3: 1e-7, 4: 1e-5, 5: 5e-5}  # below what steps can reach
 _FIRST_AMERICAN = {1: 128, 2: 16, 3: 8, 4: 6, 5: 6}  # steps, by dimensions
 _FIRST_BERMUDAN = {1: 4096, 2: 64, 3: 16, 4: 8, 5: 8}
-MOST_STEPS = 2**18
 
 
 class Shape(NamedTuple):

@@ -7,13 +7,12 @@ import numpy as np
 
 from engines.job import Cost, OptionJob
 from engines.methods.monte_carlo.paths import (
-    barrier_of,
     discounted_payoffs,
     draws_per_path,
     final_prices,
     is_path_dependent,
 )
-from engines.methods.terminated import settled
+from engines.methods.terminated import terminated
 from engines.numerics.arrays import Floats
 from engines.products.payoffs import Digital, Geometric, LogSum, WeightedSum
 from engines.risk.bumping import Bumps, bumped_greeks
@@ -31,7 +30,7 @@ _WORK_PER_DRAW, _WORK_PER_PATH_DRAW, _WORK_PER_PATH, _WORK_PER_PRICE = 25.0, 35.
 def monte_carlo(job: OptionJob) -> Valuation:
     paths, seed = job.method.paths, job.method.seed
     method: dict[str, str | float] = {"name": job.method.name, "paths": paths, "seed": seed}
-    if decided := settled(job, monte_carlo):
+    if decided := terminated(job, monte_carlo):
         method["standard_error"] = decided.method.get("standard_error", 0.0)
         return replace(decided, method=method)
     generator, draws = np.random.default_rng(seed), draws_per_path(job)
@@ -90,7 +89,7 @@ def _greeks(job: OptionJob, normals: Floats, price: float) -> Greeks:
     vol = max(float(job.market.black_vols(expiry).mean()), 1e-3)
     spot = min(width * vol * math.sqrt(expiry), 0.1)
     rate = spot / expiry / 2
-    if barrier := barrier_of(job):  # a bump must not cross it
+    if barrier := job.contract.watched_barrier:  # a bump must not cross it
         spot = min(spot, abs(barrier.level / job.market.assets[0].spot - 1) / 2)
     bumps = Bumps(spot, width * vol / 2, rate, width / 2, width / 2)
 

@@ -8,12 +8,11 @@ import numpy as np
 from engines.job import OptionJob
 from engines.numerics.arrays import Floats
 from engines.products.option import Barrier
-from engines.products.payoffs import Digital
 
 
 def is_path_dependent(job: OptionJob) -> bool:
     option = job.contract
-    return option.barrier is not None or option.exercise == "american" or bool(_dividends(job))
+    return option.watched_barrier is not None or bool(_dividends(job))
 
 
 def draws_per_path(job: OptionJob) -> int:
@@ -39,8 +38,7 @@ def discounted_payoffs(job: OptionJob, normals: Floats) -> Floats:
 def _along_paths(job: OptionJob, normals: Floats) -> Floats:
     """One asset, from date to date. Each path carries its chance of having missed the barrier."""
     option, market, dividends = job.contract, job.market, _dividends(job)
-    barrier, payoff = barrier_of(job), option.payoff
-    pays_asset_at_hit = option.exercise == "american" and getattr(payoff, "pays_asset", False)
+    barrier, payoff = option.watched_barrier, option.payoff
     prices, start = np.full(len(normals), market.assets[0].spot), 0.0
     alive, rebates = np.ones(len(normals)), np.zeros(len(normals))
     for index, end in enumerate(_dates(job)):
@@ -52,16 +50,15 @@ def _along_paths(job: OptionJob, normals: Floats) -> Floats:
             bridge = _Bridge(_distance(barrier, before), _distance(barrier, prices), variance)
             hits = alive * bridge.hit_chance()
             alive -= hits
-            if barrier.knocks_out and barrier.rebate:
+            if barrier.knocks_out and (rebate := barrier.pays(barrier.level)):
                 for share, weight in bridge.hit_times(normals[:, 2 * index + 1]):
                     times = start + share * (end - start)
-                    rebates += hits * weight * barrier.rebate * market.rate.discount(times)
+                    rebates += hits * weight * rebate * market.rate.discount(times)
         prices = np.maximum(prices - dividends.get(end, 0.0), 0.0)
         if barrier:
             hits = alive * (_distance(barrier, prices) <= 0)
             alive -= hits
-            amounts = prices if pays_asset_at_hit else barrier.rebate
-            rebates += hits * amounts * market.rate.discount(end)
+            rebates += hits * barrier.pays(prices) * market.rate.discount(end)
         start = end
     final, discount = payoff(prices[:, None]), market.rate.discount(option.expiry)
     if barrier and not barrier.knocks_out:
@@ -102,27 +99,10 @@ def _distance(barrier: Barrier, prices: Floats) -> Floats:
     return distance if barrier.is_down else -distance
 
 
-def barrier_of(job: OptionJob) -> Barrier | None:
-    """A one-touch is a knock-out whose rebate is all that it pays."""
-    payoff = job.contract.payoff
-    if job.contract.exercise != "american" or not isinstance(payoff, Digital):
-        return job.contract.barrier
-    level = payoff.strikes[0]
-    return Barrier(
-        level, payoff.directions[0] < 0, True, level if payoff.pays_asset else payoff.cash
-    )
-
-
 def _dividends(job: OptionJob) -> dict[float, float]:
-    amounts: dict[float, float] = {}
-    for dividend in job.market.assets[0].dividends:
-        if dividend.amount and dividend.time <= job.contract.expiry:
-            amounts[dividend.time] = amounts.get(dividend.time, 0.0) + dividend.amount
-    return amounts
+    return job.market.assets[0].dividends_until(job.contract.expiry)
 
 
 def _dates(job: OptionJob) -> list[float]:
     """Between these the drift is constant, as a bridge needs, and nothing is paid."""
-    rate, expiry = job.market.rate, job.contract.expiry
-    pillars = [time for time in rate.times[:-1] if time < expiry and not rate.is_flat]
-    return sorted({*_dividends(job), *pillars, expiry})
+    return sorted({*_dividends(job), *job.market.pillars(job.contract.expiry), job.contract.expiry})

@@ -7,8 +7,7 @@ from engines.methods.auto import price_auto
 from engines.methods.lattice.early_exercise import waiting_never_loses
 from engines.methods.stochastic_correlation.early_exercise import price_on_lattice
 from engines.methods.stochastic_correlation.european import price_by_averaging
-from engines.methods.stochastic_correlation.greeks import NO_MODEL_RISK
-from engines.models.correlation import STUCK, is_stuck
+from engines.models.correlation import NO_MODEL_RISK, STUCK, is_stuck
 from engines.models.options import Lognormal
 from engines.models.terms import terms_of
 from engines.products.payoffs import Digital
@@ -20,7 +19,8 @@ def price_stochastic_correlation(job: OptionJob) -> Valuation:
     if is_certain or is_stuck(job):
         constant = price_auto(replace(job, model=Lognormal()))
         greeks = replace(constant.greeks, model=NO_MODEL_RISK)
-        return replace(constant, greeks=greeks, warnings=() if is_certain else (STUCK,))
+        warnings = constant.warnings if is_certain else (STUCK, *constant.warnings)
+        return replace(constant, greeks=greeks, warnings=warnings)
     return price_by_averaging(job) if _is_held_to_expiry(job) else price_on_lattice(job)
 
 

@@ -10,62 +10,73 @@ from functools import cache
 import numpy as np
 
 from engines.errors import Refusal
-from engines.job import Cost, Method, OptionJob
+from engines.job import FREE, Cost, Method, OptionJob
 from engines.methods.auto import price_auto
-from engines.methods.stochastic_correlation.greeks import with_process_greeks
 from engines.methods.stochastic_correlation.lattice import CorrelationGrid, lattice_prices
 from engines.methods.stochastic_correlation.smoothing import has_ridge
-from engines.models.correlation import Process
+from engines.models.correlation import Process, input_scales
 from engines.models.options import Lognormal
 from engines.risk.bumping import Bumps, bumped_greeks
-from engines.risk.convergence import settled
+from engines.risk.convergence import GreekLadder, converge_greeks, extrapolated
 from engines.risk.mixing import mix_greeks
-from engines.valuation import Greeks, Notice, Valuation
+from engines.risk.refinement import ErrorModel, Ladder, Margins, Sample, refine
+from engines.valuation import Greeks, Valuation
 
 _STEPS = 12  # at level 0; each level doubles them
 _MOST_ORDER = 120
-# The error falls as steps^-1 to steps^-2, so half of the last change is still to come.
-_TO_COME = 0.5
-_REPRICINGS = 160  # 40 give every Greek, and they may take a quarter of the work
+# The error falls as steps^-1 to steps^-2. At this order, half of the last change is still to come.
+_ERROR_MODEL = ErrorModel((math.log2(3),), lambda _: Margins(correction=2.0))
+_REPRICINGS = 80  # twice those of all the Greeks, which leaves work for the constant correlation
 
 
 def price_on_lattice(job: OptionJob) -> Valuation:
     times = np.linspace(0.0, job.contract.expiry, 9)
     control = float(Process.of(job).expected_averages(times).mean())
-    constant = _at_constant_correlation(job, control)
-    constant_error = constant.error_estimate or 0.0
-    grids = _first_grids(job, control)
-    prices = [lattice_prices(job, grid) for grid in grids]
-    while True:
-        addition, error = _extrapolated(job, prices[-3:], constant.price)
-        finer = _grid(job, control, len(grids))
-        is_affordable = Cost(8 * finer.cost.work, finer.cost.memory).fits(job.limit)
-        if error <= max(job.tolerance - constant_error, job.tolerance / 2) or not is_affordable:
-            break
-        grids.append(finer)
-        prices.append(lattice_prices(job, finer))
-    error += constant_error
-    price = max(constant.price + addition, grids[-1].floor(job))
-    method: dict[str, str | int] = {
-        "name": "correlation_lattice",
-        "steps": int(grids[-1].counts.sum()),
-        "levels": grids[-1].states - 1,
-    }
-    greeks, warnings = _greeks(job, grids, constant) if job.greeks else (Greeks(), ())
+    constant, coarsest = _at_constant_correlation(job, control), _coarsest(job, control)
+    grid_at = cache(lambda level: _grid(job, control, coarsest + level))
+    prices_at = cache(lambda level: lattice_prices(job, grid_at(level)))
+    is_on_ridge = job.contract.exercise == "american" and has_ridge(job.contract.payoff)
+
+    def sample_at(level: int) -> Sample:
+        # Grids can agree because all of them are too coarse. Then they miss the constant price too.
+        (moving, last), (_, before) = prices_at(level), prices_at(max(level - 1, 0))
+        missed = min(abs(last - constant.price), abs(2 * last - before - constant.price))
+        uncancelled = (0.5 if is_on_ridge else 0.15) * missed
+        return Sample(constant.price + moving - last, uncancelled, constant.error_estimate or 0.0)
+
+    def cost_at(level: int) -> Cost:
+        return grid_at(level).cost if level >= _ERROR_MODEL.fewest else FREE
+
+    def greeks_at(level: int, names: frozenset[str]) -> Greeks:
+        added = _addition_greeks(replace(job, greeks=names), grid_at(level))
+        greeks = mix_greeks((1, 1), (constant.greeks, added))
+        return replace(greeks, correlation=added.correlation, model=added.model)
+
+    def greek_cost(level: int, _: frozenset[str]) -> Cost:
+        return grid_at(level).cost.times(_REPRICINGS) if level > 1 else FREE
+
+    ladder = Ladder(lambda level: 2**level, sample_at, cost_at, job.limit.times(1 / 7))
+    level, price, error = refine(ladder, _ERROR_MODEL, job.tolerance)
+    best_at = extrapolated(greeks_at, ladder.steps_at, _ERROR_MODEL.orders)
+    greeks, doubts = converge_greeks(job, GreekLadder(best_at, greek_cost), min(level, 3))
+    grid = grid_at(level)
+    size = {"steps": int(grid.counts.sum()), "levels": grid.states - 1}
+    method: dict[str, str | int] = {"name": "correlation_lattice", **size}
+    price, warnings = max(price, grid.floor(job)), doubts + constant.warnings
     return Valuation(price, method, error, error <= job.tolerance, greeks, warnings)
 
 
 def _at_constant_correlation(job: OptionJob, correlation: float) -> Valuation:
     market = job.market.with_correlation(0, 1, correlation)
-    method, limit = Method(tolerance=job.tolerance / 2), Cost(job.limit.work / 4, job.limit.memory)
+    method, limit = Method(tolerance=job.tolerance / 2), job.limit.times(1 / 4)
     return price_auto(replace(job, market=market, model=Lognormal(), method=method, limit=limit))
 
 
-def _first_grids(job: OptionJob, control: float) -> list[CorrelationGrid]:
-    """The three that an error estimate needs; coarser than usual if the limit is tight."""
-    for finest in (2, 1, 0):
-        if (grid := _grid(job, control, finest)).cost.fits(job.limit):
-            return [_grid(job, control, finest - 2), _grid(job, control, finest - 1), grid]
+def _coarsest(job: OptionJob, control: float) -> int:
+    """An error estimate needs three grids. They are coarser than usual if the limit is tight."""
+    for coarsest in (0, -1, -2):
+        if _grid(job, control, coarsest + 2).cost.fits(job.limit):
+            return coarsest
     message = "these volatilities and this expiry need a lattice beyond the work or memory limit"
     raise Refusal("too_much_work", message, ("market", "assets"))
 
@@ -74,48 +85,8 @@ def _grid(job: OptionJob, control: float, level: int) -> CorrelationGrid:
     process, expiry = Process.of(job), job.contract.expiry
     deviation = process.vol * float(process.spread(np.array([expiry]))[0])
     order = math.ceil((2 + 3 * deviation + 4 * deviation**2) * 1.3**level) if deviation else 1
-    return CorrelationGrid.for_job(
-        job, control, round(_STEPS * 2.0**level), min(order, _MOST_ORDER)
-    )
-
-
-def _extrapolated(
-    job: OptionJob, prices: list[tuple[float, float]], constant: float
-) -> tuple[float, float]:
-    """What the moving correlation adds, and the error of that, from three grids' prices."""
-    coarse, middle, fine = (moving - fixed for moving, fixed in prices)
-    settling = max(abs(fine - middle), abs(middle - coarse) / 3)
-    # Grids can agree because all of them are too coarse. Then they miss the constant price too.
-    (_, before), (_, last) = prices[1:]
-    missed = min(abs(last - constant), abs(2 * last - before - constant))
-    is_on_ridge = job.contract.exercise == "american" and has_ridge(job.contract.payoff)
-    uncancelled = 0.5 if is_on_ridge else 0.15
-    return fine + _TO_COME * (fine - middle), settling + uncancelled * missed
-
-
-def _greeks(
-    job: OptionJob, grids: list[CorrelationGrid], constant: Valuation
-) -> tuple[Greeks, tuple[Notice, ...]]:
-    """The constant correlation's Greeks plus the addition's, refined until they settle."""
-
-    def grid_at(level: int) -> CorrelationGrid:
-        return grids[level] if level < len(grids) else _grid(job, grids[0].control, level)
-
-    def is_affordable(level: int) -> bool:
-        cost = grid_at(level).cost
-        return Cost(_REPRICINGS * cost.work, cost.memory).fits(job.limit)
-
-    on_one_grid = cache(lambda level: _addition_greeks(job, grid_at(level)))
-
-    def greeks_at(level: int) -> Greeks:
-        pair = on_one_grid(max(level - 1, 0)), on_one_grid(level)
-        added = mix_greeks((-_TO_COME, 1 + _TO_COME), pair)
-        greeks = mix_greeks((1, 1), (constant.greeks, added))
-        return replace(greeks, correlation=added.correlation, model=added.model)
-
-    level = max(1, sum(map(is_affordable, range(1, min(len(grids), 4)))))
-    greeks, doubts = settled(job, greeks_at, level, is_affordable)
-    return greeks, doubts or constant.warnings
+    steps = round(_STEPS * 2.0**level)
+    return CorrelationGrid.for_job(job, control, steps, min(order, _MOST_ORDER))
 
 
 def _addition_greeks(job: OptionJob, grid: CorrelationGrid) -> Greeks:
@@ -123,9 +94,7 @@ def _addition_greeks(job: OptionJob, grid: CorrelationGrid) -> Greeks:
         moving, fixed = lattice_prices(moved, grid)
         return moving - fixed
 
-    vols, base = job.market.black_vols(job.contract.expiry), addition(job)
-    node = float(vols.mean() * grid.spacing.min())
-    bumps = Bumps(spot=min(node, 0.1), vol=0.01 * vols.mean(), rate=1e-3, time=0.01)
-    return bumped_greeks(
-        job, addition, base, bumps, with_process_greeks(job, addition, base, Greeks())
-    )
+    vol = float(job.market.black_vols(job.contract.expiry).mean())
+    bumps = Bumps(spot=min(vol * grid.spacing.min(), 0.1), vol=0.01 * vol, rate=1e-3, time=0.01)
+    bumps = bumps.on_scales(*input_scales(job))
+    return bumped_greeks(job, addition, addition(job), bumps, Greeks())

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engines.job import Method, OptionJob
+from engines.job import FREE, UNAFFORDABLE, Cost, Method, OptionJob
 from engines.methods.analytic.european import price_european
 from engines.methods.stochastic_correlation.average import (
     Span,
@@ -21,14 +21,17 @@ from engines.methods.stochastic_correlation.average import (
     chebyshev_points,
     gauss_rule,
 )
-from engines.methods.stochastic_correlation.greeks import with_process_greeks
-from engines.models.correlation import Process
+from engines.models.correlation import Process, input_scales
 from engines.numerics.arrays import Floats
-from engines.risk.bumping import derivative
+from engines.numerics.extrapolation import extrapolate
+from engines.risk.bumping import Bumps, bumped_greeks
+from engines.risk.convergence import GreekLadder, converge_greeks
 from engines.risk.mixing import mix_greeks
-from engines.valuation import Greeks, Valuation
+from engines.risk.refinement import SELF_ESTIMATING, Ladder, Sample, refine
+from engines.valuation import Greeks, Notice, Valuation
 
 _MOST_DEGREE = 192
+_ORDERS = (2.0, 4.0)  # of the error in the time step
 _SOLUTIONS = 24  # of the finest size, that a price and all its Greeks amount to
 _GRID_ERROR = 3e-8  # from the grid of y, as a share of the price's variation with correlation
 
@@ -73,27 +76,18 @@ class _Mixture:
         horizon = expiry * size.share
         return self._moments(process, expiry, horizon, size.steps * times, self.span, size.degree)
 
-    def extrapolated(
-        self, process: Process, expiry: float, size: _Resolution, times: int
-    ) -> Floats:
-        """Richardson's combination of `times` and twice `times` the coarsest number of steps."""
-        coarse, fine = (self.moments(process, expiry, size, n) for n in (times, 2 * times))
-        return (4 * fine - coarse) / 3
-
-    def integrate(
-        self, coefficients: Floats, process: Process, expiry: float, size: _Resolution
-    ) -> tuple[float, float]:
-        """The polynomial's expectation, extrapolated twice in the time step, and its error."""
-        coarse, fine = (
-            float(self.extrapolated(process, expiry, size, n) @ coefficients) for n in (1, 2)
-        )
-        return fine + (fine - coarse) / 15, abs(fine - coarse) / 3
+    def extrapolated(self, job: OptionJob, size: _Resolution, level: int) -> Floats:
+        """The moments under the job's process, from up to 2^level times the coarsest steps."""
+        process, expiry = Process.of(job), float(job.contract.expiry)
+        multiples = [2**each for each in range(level + 1)][-3:]
+        moments = [self.moments(process, expiry, size, times) for times in multiples]
+        return extrapolate(multiples, moments, _ORDERS)
 
     def estimate(self, size: _Resolution) -> tuple[float, _Errors, float]:
         """The price, the errors that refinement can reduce, and the error that it cannot."""
         process, expiry = self.process, self.expiry
         coefficients, price_error = self.polynomial(size.degree)
-        price, time_step_error = self.integrate(coefficients, process, expiry, size)
+        rough, price = (float(self.extrapolated(self._job, size, k) @ coefficients) for k in (1, 2))
         moments = self.moments(process, expiry, size, 2)
 
         def change(other: _Resolution, times: int) -> float:
@@ -104,7 +98,7 @@ class _Mixture:
         tail = abs(coefficients[-3:]).sum() * max(abs(moments[-3:]).max(), 0.05)
         errors = _Errors(
             polynomial=tail + 4 * change(replace(size, degree=size.degree * 4 // 3), 2),
-            time_step=time_step_error,
+            time_step=abs(price - rough) / 3,
             horizon=3 * change(replace(size, share=size.share / 2), 1) if size.share < 1 else 0.0,
         )
         floor = 2 * price_error + _GRID_ERROR * abs(coefficients[1:]).sum()
@@ -114,23 +108,22 @@ class _Mixture:
 def price_by_averaging(job: OptionJob) -> Valuation:
     """The option's value if it is held to expiry, whatever its exercise style."""
     mixture = _Mixture(job)
-    size = _first_resolution(mixture.process, mixture.expiry)
-    while True:
-        price, errors, floor = mixture.estimate(size)
-        if sum(errors) <= max(job.tolerance - floor, floor / 10):
-            break
-        finer = _refined(size, errors)
-        if not _is_affordable(job, mixture, finer):
-            break
-        size = finer
-    error = float(sum(errors)) + floor
-    method: dict[str, str | int] = {
-        "name": "correlation_average",
-        "points": size.degree + 1,
-        "steps": 4 * size.steps,
-    }
-    greeks = _greeks(job, mixture, size) if job.greeks else Greeks()
-    return Valuation(max(price, 0.0), method, error, error <= job.tolerance, greeks)
+    sizes = [_first_resolution(mixture.process, mixture.expiry)]
+
+    def sample_at(level: int) -> Sample:
+        price, errors, floor = mixture.estimate(sizes[level])
+        sizes.append(_refined(sizes[level], errors))
+        return Sample(price, float(sum(errors)), floor)
+
+    def cost_at(level: int) -> Cost:
+        return _cost(mixture, sizes[level]) if level else FREE
+
+    ladder = Ladder(lambda level: level + 1, sample_at, cost_at, job.limit)
+    level, price, error = refine(ladder, SELF_ESTIMATING, job.tolerance)
+    size = {"points": sizes[level].degree + 1, "steps": 4 * sizes[level].steps}
+    method: dict[str, str | int] = {"name": "correlation_average", **size}
+    greeks, doubts = _greeks(job, mixture, sizes[level]) if job.greeks else (Greeks(), ())
+    return Valuation(max(price, 0.0), method, error, error <= job.tolerance, greeks, doubts)
 
 
 def _first_resolution(process: Process, expiry: float) -> _Resolution:
@@ -147,47 +140,40 @@ def _refined(size: _Resolution, errors: _Errors) -> _Resolution:
     return replace(size, steps=2 * size.steps, share=min(2 * size.share, 1.0))
 
 
-def _is_affordable(job: OptionJob, mixture: _Mixture, size: _Resolution) -> bool:
+def _cost(mixture: _Mixture, size: _Resolution) -> Cost:
     work = average_work(mixture.process, mixture.expiry * size.share, 4 * size.steps, size.degree)
-    return size.degree <= _MOST_DEGREE and _SOLUTIONS * work <= job.limit.work
+    return Cost(_SOLUTIONS * work, 0.0) if size.degree <= _MOST_DEGREE else UNAFFORDABLE
 
 
-def _market_greeks(job: OptionJob, mixture: _Mixture, size: _Resolution) -> Greeks:
-    """Constant-correlation Greeks under Gauss rules of doubling size, until gamma settles.
+def _greeks(
+    job: OptionJob, mixture: _Mixture, size: _Resolution
+) -> tuple[Greeks, tuple[Notice, ...]]:
+    """Constant-correlation Greeks under a Gauss rule, and those of the process by re-weighting.
 
-    Gamma can be infinite at -1 or 1, so it is taken only where the average has mass.
+    Gamma can be infinite at -1 or 1, so it is taken only where the average has mass. Level 2 has
+    the price's time steps, and twice its degree if that is affordable; each level doubles both.
     """
-
-    def mixed(degree: int) -> Greeks:
-        rule = replace(size, degree=degree)
-        positions, weights = gauss_rule(
-            mixture.extrapolated(mixture.process, mixture.expiry, rule, 2)
-        )
-        correlations = mixture.span.correlations(positions).tolist()
-        parts = [mixture.at_correlation(value, job.greeks).greeks for value in correlations]
-        return mix_greeks(weights, parts)
-
-    degree, greeks = size.degree, mixed(size.degree)
-    while _is_affordable(job, mixture, replace(size, degree=2 * degree)):
-        degree, previous, greeks = 2 * degree, greeks.gamma, mixed(2 * degree)
-        assert previous is not None
-        assert greeks.gamma is not None
-        if abs(greeks.gamma - previous).max() <= 5e-3 * abs(previous).max():
-            break
-    return greeks
-
-
-def _greeks(job: OptionJob, mixture: _Mixture, size: _Resolution) -> Greeks:
-    greeks = _market_greeks(job, mixture, size)
     coefficients, _ = mixture.polynomial(size.degree)
+    can_double = _cost(mixture, replace(size, degree=2 * size.degree)).fits(job.limit)
+    bumps = Bumps(time=1e-3).on_scales(*input_scales(job))
 
-    def reweighted(moved: OptionJob) -> float:
-        return mixture.integrate(coefficients, Process.of(moved), moved.contract.expiry, size)[0]
+    def rule_at(level: int) -> _Resolution:
+        return replace(size, degree=(size.degree << (level + can_double)) // 4)
 
-    base = reweighted(job)
-    if "theta" in job.greeks and greeks.theta is not None:
-        ageing = derivative(
-            lambda years: reweighted(job.rolled(years)), base, 1e-3 * mixture.expiry
-        )
-        greeks = replace(greeks, theta=greeks.theta + (ageing or 0.0))
-    return with_process_greeks(job, reweighted, base, replace(greeks, correlation=None))
+    def cost_at(level: int, _: frozenset[str]) -> Cost:
+        finer = replace(rule_at(level), steps=size.steps << (level - 2))
+        return _cost(mixture, finer) if level > 2 else FREE
+
+    def greeks_at(level: int, names: frozenset[str]) -> Greeks:
+        def reweighted(moved: OptionJob) -> float:
+            return float(mixture.extrapolated(moved, size, level) @ coefficients)
+
+        positions, weights = gauss_rule(mixture.extrapolated(job, rule_at(level), level))
+        correlations = mixture.span.correlations(positions).tolist()
+        mixed = mix_greeks(weights, [mixture.at_correlation(c, names).greeks for c in correlations])
+        of_process = replace(job, greeks=names & {"theta", "correlation", "model"})
+        moved = bumped_greeks(of_process, reweighted, reweighted(job), bumps, Greeks())
+        theta = None if moved.theta is None else (mixed.theta or 0.0) + moved.theta
+        return replace(mixed, theta=theta, correlation=moved.correlation, model=moved.model)
+
+    return converge_greeks(job, GreekLadder(greeks_at, cost_at, lowest=2), 2)

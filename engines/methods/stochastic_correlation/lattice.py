@@ -27,6 +27,7 @@ from engines.methods.stochastic_correlation.states import (
 from engines.models.correlation import Process
 from engines.numerics.arrays import Floats, Ints
 from engines.numerics.jit import inlined, kernel
+from engines.numerics.time_grid import EVEN, step_times
 from engines.products.option import Option
 from engines.products.payoffs import Digital, Payoff
 
@@ -140,7 +141,7 @@ def _mixed(transition: Floats, values: Floats) -> Floats:
 
 def _times(option: Option, dates: Ints, counts: Ints) -> Floats:
     ends = np.array(option.exercise_times or (option.expiry,))[dates]
-    return np.interp(np.arange(counts.sum() + 1), np.append(0, np.cumsum(counts)), (0.0, *ends))
+    return step_times(np.append(0.0, ends), counts, EVEN)[0]
 
 
 def _variances(correlations: Floats) -> Floats:

@@ -8,23 +8,24 @@ import math
 from functools import cache
 
 import numpy as np
-from numpy.polynomial.hermite_e import hermegauss, hermevander
+from numpy.polynomial.hermite_e import hermevander
 
 from engines.models.correlation import Process, to_correlation
 from engines.numerics.arrays import Floats
+from engines.numerics.normal import gauss_hermite
 
 DEVIATIONS = 4.8  # states and nodes further out are dropped
 
 
 def state_deviations(order: int) -> Floats:
     """How many standard deviations each state lies from the mean."""
-    return np.append(_gauss_hermite(order)[0], 0.0)
+    return np.append(_kept_points(order)[0], 0.0)
 
 
 @cache
-def _gauss_hermite(order: int) -> tuple[Floats, Floats, Floats]:
+def _kept_points(order: int) -> tuple[Floats, Floats, Floats]:
     """The Gauss points that matter, their weights, and the orthonormal polynomials there."""
-    points, weights = hermegauss(order)
+    points, weights = gauss_hermite(order)
     kept = np.abs(points) < DEVIATIONS
     norms = np.sqrt([float(math.factorial(degree)) for degree in range(order)])
     polynomials = hermevander(points[kept], order - 1) / norms
@@ -33,7 +34,7 @@ def _gauss_hermite(order: int) -> tuple[Floats, Floats, Floats]:
 
 def state_correlations(process: Process, times: Floats, order: int, control: float) -> Floats:
     """Per step and state. Their mean is exactly the process's mean over the step."""
-    points, weights, _ = _gauss_hermite(order)
+    points, weights, _ = _kept_points(order)
     middles = (times[1:] + times[:-1]) / 2
     deviations = process.vol * process.spread(middles)
     at_states = to_correlation(process.mean(middles)[:, None] + deviations[:, None] * points)
@@ -51,7 +52,7 @@ def state_transitions(process: Process, times: Floats, order: int) -> tuple[Floa
     The assets move with the correlation at the middle, and the holder decides knowing that at
     the start.
     """
-    _, weights, polynomials = _gauss_hermite(order)
+    _, weights, polynomials = _kept_points(order)
     halves = np.interp(np.arange(2 * len(times) - 1) / 2, np.arange(len(times)), times)
     spreads = process.spread(halves)
     memory = np.exp(-process.speed * np.diff(halves)) * spreads[:-1] / spreads[1:]

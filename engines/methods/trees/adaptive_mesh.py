@@ -17,12 +17,14 @@ import numpy as np
 
 from engines.errors import Refusal
 from engines.job import Cost, OptionJob
-from engines.methods.one_asset.breached import settle_breached, settle_expired
-from engines.methods.one_asset.greeks import Reading, all_greeks, exercise_value, read_off
-from engines.methods.one_asset.kernels import interpolate
+from engines.methods.terminated import terminated
+from engines.methods.trees.dates import moved_dates
 from engines.numerics.arrays import Floats, Ints
-from engines.products.one_asset import Claim, dividends_due
+from engines.numerics.interpolation import interpolate, last_node_below, local_fit
+from engines.numerics.time_grid import nearest_step
+from engines.products.one_asset import Claim, exercise_value
 from engines.products.payoffs import Digital
+from engines.risk.one_asset import SpotValue, option_greeks
 from engines.valuation import Valuation
 
 _DEVIATIONS = 8.0
@@ -37,16 +39,17 @@ _FINEST_STEP = 1e-9
 
 def price_adaptive_mesh(job: OptionJob) -> Valuation:
     """Value a vanilla, barrier or digital with the job's `steps` and `levels`."""
-    if settled := settle_breached(job, price_adaptive_mesh) or settle_expired(job):
-        return settled
+    if decided := terminated(job, price_adaptive_mesh):
+        return decided
     tree = _AdaptiveMesh(job, _price_step(job))
     tree.check()
-    reading = tree.read()
+    value = tree.read()
     return Valuation(
-        max(reading.price, exercise_value(job), 0.0),
+        max(value.price, exercise_value(job.contract, job.market.assets[0].spot), 0.0),
         {"name": "adaptive_mesh", "steps": job.method.steps, "levels": job.method.levels},
         # The nodes stay where they are, so the price is smooth in the bumped inputs.
-        greeks=all_greeks(job, reading, lambda bumped: replace(tree, job=bumped).read().price),
+        greeks=option_greeks(job, lambda bumped: replace(tree, job=bumped).read(), value),
+        warnings=moved_dates(job),
     )
 
 
@@ -70,7 +73,7 @@ def _span(job: OptionJob) -> tuple[float, float]:
     reach = _DEVIATIONS * deviation + deviation**2 / 2
     growth = job.market.carry(np.linspace(0.0, expiry, 33))
     low, high = (math.log(asset.spot) + x for x in (growth.min() - reach, growth.max() + reach))
-    if paid := sum(dividends_due(job).values()):
+    if paid := sum(asset.dividends_until(expiry).values()):
         low = math.log(max(math.exp(low) - paid, min(math.exp(low), _WIPED_OUT * asset.spot)))
     return low, high
 
@@ -113,7 +116,9 @@ class _AdaptiveMesh:
     @cached_property
     def dividends(self) -> dict[int, float]:
         due: dict[int, float] = {}
-        for time, amount in dividends_due(self.job).items():
+        for time, amount in (
+            self.job.market.assets[0].dividends_until(self.job.contract.expiry).items()
+        ):
             step = self._nearest_step(time)
             due[step] = due.get(step, 0.0) + amount
         return due
@@ -123,7 +128,7 @@ class _AdaptiveMesh:
         return {self._nearest_step(time) for time in self.job.contract.exercise_times if time > 0}
 
     def _nearest_step(self, time: float) -> int:
-        return max(round(time / self.time_step), 1)
+        return nearest_step(time, self.job.contract.expiry, self.job.method.steps)
 
     def check(self) -> None:
         if self.price_step / 2**self.job.method.levels < _FINEST_STEP:
@@ -136,7 +141,7 @@ class _AdaptiveMesh:
             message = f"a probability is negative; use at least {fewest} steps, or method auto"
             raise Refusal("invalid_probabilities", message, ("method", "steps"))
 
-    def read(self) -> Reading:
+    def read(self) -> SpotValue:
         """Roll back to today, and read the spot off the coarse and fine nodes around it."""
         low, high = ((x - math.log(self.anchor)) / self.price_step for x in _span(self.job))
         nodes = np.arange(math.floor(low) - 4, math.ceil(high) + 5)
@@ -154,8 +159,9 @@ class _AdaptiveMesh:
             live = inward * nodes >= 0
             prices = np.concatenate((prices[live], fine_prices))
             values = np.concatenate((values[live], fine_values))
-        order = np.argsort(prices)
-        return read_off(prices[order], values[order], self.job.market.assets[0].spot)
+        order, spot = np.argsort(prices), float(self.job.market.assets[0].spot)
+        first = min(max(last_node_below(prices[order], spot) - 1, 0), len(order) - 4)
+        return SpotValue(*local_fit(prices[order], values[order], first, first + 3, spot))
 
     def _prices(self, nodes: Ints, level: int) -> Floats:
         return self.anchor * np.exp(nodes * self.price_step / 2**level)
@@ -182,7 +188,7 @@ class _AdaptiveMesh:
     def _knocked(self, values: Floats, prices: Floats) -> Floats:
         if barrier := self.claim.barrier:
             beyond = prices <= barrier.level if barrier.is_down else prices >= barrier.level
-            knocked = values[0] if self.claim.knocks_in else self.claim.rebate(prices)
+            knocked = values[0] if self.claim.knocks_in else barrier.pays(prices)
             values[-1] = np.where(beyond, knocked, values[-1])
         return values
 
@@ -208,7 +214,8 @@ class _AdaptiveMesh:
         dropped = np.maximum(prices - self.dividends.get(self.job.method.steps, 0.0), 0.0)
         # A node on a digital's strike stands for both sides of it.
         payoff = (claim.payoff(dropped * (1 - 1e-13)) + claim.payoff(dropped * (1 + 1e-13))) / 2
-        values = np.array([payoff, claim.rebate(prices)] if claim.knocks_in else [payoff])
+        waiting = [claim.barrier.pays(prices)] if claim.barrier and claim.knocks_in else []
+        values = np.array([payoff, *waiting])
         return self._constrained(self._knocked(values, dropped), prices)
 
     def _last_step(self, nodes: Ints, level: int) -> Floats:

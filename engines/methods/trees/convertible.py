@@ -10,21 +10,21 @@ from dataclasses import replace
 import numpy as np
 
 from engines.errors import Refusal
-from engines.job import Cost
-from engines.methods.bond_details import details_of, notices_for
-from engines.methods.finite_difference.events import pay_dividend
-from engines.methods.finite_difference.method import price_auto
-from engines.methods.finite_difference.rights import TIE, live_rights
+from engines.job import ConvertibleJob, Cost
+from engines.methods.bond_details import with_details
+from engines.methods.finite_difference.method import price_on_grid
 from engines.models.convertibles import Quadrinomial, TwoFactor
 from engines.models.default import LOWEST_MONEYNESS, dynamics_of, hazards
 from engines.models.short_rate import fitted_level, forward_steps, stock_carry
 from engines.numerics.arrays import Floats
-from engines.numerics.interpolation import local_fit
-from engines.products.convertible import SAME_TIME, ConvertibleJob
-from engines.products.schedule import timeline_of
+from engines.numerics.interpolation import interpolate, local_fit
+from engines.numerics.time_grid import SAME_TIME
+from engines.products.conditions import TIE
+from engines.products.rights import ActiveRights, conditions_during, fill_rights
+from engines.products.schedule import schedule_of
 from engines.risk.bumping import Bumps
-from engines.risk.spot_greeks import Quote, all_greeks, repricings
-from engines.valuation import Greeks, Valuation
+from engines.risk.one_asset import SpotValue, bond_greeks, bond_repricings
+from engines.valuation import Valuation
 
 # Wide, because a tree's price moves in small jumps as its nodes cross the kinks.
 _BUMPS = Bumps(vol=0.01, rate=1e-3, zero_yield_from_below=True)
@@ -36,20 +36,14 @@ def price_tree(job: ConvertibleJob) -> Valuation:
     steps, life = job.method.steps, job.contract.maturity
     method: dict[str, str | int] = {"name": job.method.name, "steps": steps}
     if life <= 2 * steps * SAME_TIME:  # no time is left to step through
-        return replace(price_auto(job), method=method, error_estimate=None)
-    base = _BondTree(job, steps).quote()
-    known = Greeks()
+        return replace(price_on_grid(job), method=method, error_estimate=None)
+    base, bumped = _BondTree(job, steps).value(), replace(job, greeks=job.greeks - {"theta"})
+    greeks = bond_greeks(bumped, lambda moved: _BondTree(moved, steps).value(), base, _BUMPS)
     if "theta" in job.greeks:
         # Two more steps into the past leave every node and event where it is.
-        earlier = _BondTree(job.rolled(-2 * life / steps), steps + 2).quote()
-        known = Greeks(theta=(base.price - earlier.price) * steps / (2 * life))
-    return Valuation(
-        price=base.price,
-        method=method,
-        greeks=all_greeks(job, lambda moved: _BondTree(moved, steps).quote(), base, _BUMPS, known),
-        warnings=notices_for(job),
-        details=details_of(job, base.price),
-    )
+        earlier = _BondTree(job.rolled(-2 * life / steps), steps + 2).value()
+        greeks = replace(greeks, theta=(base.price - earlier.price) * steps / (2 * life))
+    return with_details(job, Valuation(base.price, method, greeks=greeks))
 
 
 def tree_cost(job: ConvertibleJob) -> Cost:
@@ -59,7 +53,7 @@ def tree_cost(job: ConvertibleJob) -> Cost:
     rights = len(bond.calls) + len(bond.puts)
     events = steps + len(bond.coupons) + 2 * rights
     work = events * (15 * nodes + 5e4 + rights)
-    return Cost(work * (1 + repricings(job)), memory=120 * nodes)
+    return Cost(work * (1 + bond_repricings(job)), memory=120 * nodes)
 
 
 class _BondTree:
@@ -68,44 +62,45 @@ class _BondTree:
     def __init__(self, job: ConvertibleJob, steps: int) -> None:
         self.job, self.steps, self.model = job, steps, dynamics_of(job)
         self.dt = job.contract.maturity / steps
-        self.move = self.model.vol * math.sqrt(self.dt)
+        self.move = job.market.assets[0].vol * math.sqrt(self.dt)
         if self.move < 1e-8:
             message = f"{job.method.name} needs a volatility above 0 to branch; auto does not"
             raise Refusal("invalid_probabilities", message, ("method", "name"))
         times = np.linspace(0, job.contract.maturity, steps + 1)
-        self.timeline = timeline_of(job, also=times.tolist())
+        self.schedule = schedule_of(job.contract, job.market.assets[0], also=times.tolist())
         self.has_rate_axis = isinstance(job.model, TwoFactor)
         self.forwards = forward_steps(job, times, is_lognormal=self.has_rate_axis)
+        self.carries = np.diff(job.market.carry(times)[:, 0])
         # The buyer pays at settlement, and only for a bond that has survived until then.
         default = np.append(0.0, hazards(job, times, at_step_ends=True).cumsum())
-        owned = np.maximum(np.append(times, self.timeline.times), job.contract.settlement)
+        owned = np.maximum(np.append(times, self.schedule.times), job.contract.settlement)
         interest, default = job.market.rate.integral(owned), np.interp(owned, times, default)
         self.hazards = np.diff(default[: steps + 1])
         self.waiting = self.forwards - np.diff(interest[: steps + 1])
-        self.event_steps = np.rint(self.timeline.times / self.dt).astype(int)
+        self.event_steps = np.rint(self.schedule.times / self.dt).astype(int)
         decay = interest + default
         self.event_discounts = np.exp(decay[self.event_steps] - decay[steps + 1 :])
 
         self.centres = np.zeros(steps + 1)
         if isinstance(job.model, Quadrinomial):
-            carries = stock_carry(job, self.forwards, self.forwards, self.dt)
-            self.centres[1:] = (carries - math.log(math.cosh(self.move))).cumsum()
+            self.centres[1:] = (self.carries - math.log(math.cosh(self.move))).cumsum()
         # Spare nodes on either side give delta and gamma, and room for cash dividends to fall.
-        left = max(1 - self.timeline.dividends.sum() / self.model.spot, 0.05)
+        left = max(1 - self.schedule.dividends.sum() / self.model.spot, 0.05)
         self.spare = 1 + min(math.ceil(-math.log(left) / (2 * self.move)), steps)
 
-    def quote(self) -> Quote:
-        timeline, rates = self.timeline, self._short_rates()
+    def value(self) -> SpotValue:
+        schedule, rates = self.schedule, self._short_rates()
         shape = (self.steps + 1 if self.has_rate_axis else 1, len(self._stock(self.steps)))
-        values = np.full(shape, timeline.redemption + timeline.final_coupon)
+        values = np.full(shape, schedule.redemption + schedule.final_coupon)
         cash, step = values.copy(), self.steps
-        for event in reversed(range(len(timeline.times))):
+        for event in reversed(range(len(schedule.times))):
             if self.event_steps[event] < step:
                 step -= 1
                 values, cash = self._step_back(step, rates[step][:, None], values, cash)
             values, cash = self._cross(event, self._stock(step), values, cash)
         root = self.spare
-        return Quote(*local_fit(self._stock(0), values[0], root - 1, root + 1, self.model.spot))
+        found = local_fit(self._stock(0), values[0], root - 1, root + 1, self.model.spot)
+        return SpotValue(*found)
 
     def _positions(self, step: int) -> Floats:
         return np.arange(-step - 2 * self.spare, step + 2 * self.spare + 1, 2.0)
@@ -143,7 +138,7 @@ class _BondTree:
             mean, slope = (later[1:] + later[:-1]) / 2, (later[1:] - later[:-1]) / 2
             return mean[:, :-1] + up * np.diff(mean) + tilt * np.diff(slope)
 
-        if model.spares_equity:
+        if model.splits_cash:
             held_cash = discount * expected(cash)
             return discount * expected(values) - (1 - survival) * held_cash, survival * held_cash
         window = bond.conversion
@@ -158,7 +153,8 @@ class _BondTree:
         model = self.model
         if isinstance(self.job.model, Quadrinomial):
             return np.array(0.5), np.array(model.rate_correlation / 2)
-        growth = np.exp(np.minimum(stock_carry(self.job, rates, rates, self.dt), 300))
+        carry = stock_carry(self.job, self.carries[step], rates - self.forwards[step])
+        growth = np.exp(np.minimum(carry, 300))
         surviving = growth * (1 + model.compensation * (1 / np.maximum(survival, 1e-100) - 1))
         wanted = (surviving - math.exp(-self.move)) / (2 * math.sinh(self.move))
         up = np.clip(wanted, 0, 1)
@@ -180,18 +176,21 @@ class _BondTree:
         self, event: int, stock: Floats, values: Floats, cash: Floats
     ) -> tuple[Floats, Floats]:
         """From just after an event to just before it: max(min(hold, call), conversion, put)."""
-        timeline, discount, calls = self.timeline, self.event_discounts[event], np.empty_like(stock)
-        offers = live_rights(timeline, event, event, timeline.accrued[event], stock, calls)
-        put, shares = offers.put * discount, offers.ratio * stock
+        schedule, discount = self.schedule, self.event_discounts[event]
+        calls, shares, puts = rights = ActiveRights(*np.empty((3, len(stock))))
+        live = conditions_during(schedule, event, event, schedule.accrued[event], False)
+        fill_rights(live, stock, rights)
+        put = np.maximum(puts, 0.0) * discount
         decided = np.maximum(np.minimum(values, calls * discount), np.maximum(shares, put))
-        coupon = timeline.coupons[event] * discount
+        coupon = schedule.coupons[event] * discount
         parts = [decided + coupon]
-        if self.model.spares_equity:
-            is_held = abs(decided - values) <= TIE * decided
-            parts.append(
-                np.where(is_held, cash, put * ((decided == put) & (put > shares))) + coupon
+        if self.model.splits_cash:
+            is_held, is_put = (
+                abs(decided - values) <= TIE * decided,
+                (decided == put) & (put > shares),
             )
-        if timeline.dividends[event]:
+            parts.append(np.where(is_held, cash, put * is_put) + coupon)
+        if dividend := schedule.dividends[event]:
             for row in (row for part in parts for row in part):
-                pay_dividend(stock, row, timeline.dividends[event])
+                row[:] = interpolate(stock, row, np.maximum(stock - dividend, 0.0))
         return parts[0], parts[-1]

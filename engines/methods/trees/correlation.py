@@ -11,16 +11,24 @@ import numpy as np
 
 from engines.errors import Refusal
 from engines.job import Cost, OptionJob
-from engines.methods.stochastic_correlation.greeks import NO_MODEL_RISK, with_process_greeks
 from engines.methods.stochastic_correlation.smoothing import gain_from_exercise
 from engines.methods.terminated import paid_today
-from engines.models.correlation import STUCK, Process, is_stuck, to_correlation
+from engines.methods.trees.dates import moved_dates
+from engines.models.correlation import (
+    NO_MODEL_RISK,
+    STUCK,
+    Process,
+    input_scales,
+    is_stuck,
+    to_correlation,
+)
 from engines.models.options import StochasticCorrelation
 from engines.numerics.arrays import Floats, Ints
 from engines.numerics.jit import kernel
+from engines.numerics.time_grid import nearest_step
 from engines.products.option import Option
 from engines.risk.bumping import Bumps, bumped_greeks
-from engines.valuation import Greeks, Notice, Valuation
+from engines.valuation import Greeks, Valuation
 
 _DEVIATIONS = 5.0  # levels further from the mean of y are dropped
 _STAY = math.sqrt(2 / 3)  # the drift, in levels, up to which the middle branch stays level
@@ -62,7 +70,7 @@ def price_hull(job: OptionJob) -> Valuation:
     if job.contract.expiry == 0:
         today = paid_today(job)
         return Valuation(today.price, method, greeks=replace(today.greeks, model=NO_MODEL_RISK))
-    warnings = (*_moved_dates(job.contract, job.method.steps), *[STUCK] * is_stuck(job))
+    warnings = (*moved_dates(job), *[STUCK] * is_stuck(job))
     if is_stuck(job):
         job = replace(job, model=StochasticCorrelation(0.0, 0.0, 0.0))
     dates = _exercise_steps(job.contract, job.method.steps)
@@ -87,12 +95,11 @@ def _greeks(job: OptionJob, dates: set[int]) -> Greeks:
     def reprice(moved: OptionJob) -> float:
         return _solve(moved, dates, blurred=True)
 
-    base, known = reprice(job), Greeks(model=NO_MODEL_RISK)
-    if not is_stuck(job):
-        known = with_process_greeks(job, reprice, base, Greeks())
     one_move = min(max(float(_moves(job).mean()), 1e-4), 0.1)
     bumps = Bumps(spot=one_move, vol=2e-3, rate=2e-3, correlation=1e-3, time=1e-2)
-    return bumped_greeks(job, reprice, base, bumps, known)
+    if is_stuck(job):
+        return bumped_greeks(job, reprice, reprice(job), bumps, Greeks(model=NO_MODEL_RISK))
+    return bumped_greeks(job, reprice, reprice(job), bumps.on_scales(*input_scales(job)), Greeks())
 
 
 def _solve(job: OptionJob, dates: set[int], blurred: bool) -> float:
@@ -102,9 +109,7 @@ def _solve(job: OptionJob, dates: set[int], blurred: bool) -> float:
     discounts = np.exp(-np.diff(market.rate.integral(times)))
     moves = _moves(job)
     cells = np.log1p(moves) - np.log1p(-moves)
-    lowest_prices = market.spots * np.exp(
-        market.carry(times) + np.outer(every_step, np.log1p(-moves))
-    )
+    lowest_prices = market.forwards(times) * np.exp(np.outer(every_step, np.log1p(-moves)))
     ratios = np.exp(np.outer(every_step, cells))
     levels = _CorrelationTree.of(job)
     lowest, counts = levels.lowest(every_step), 2 * levels.reach(every_step) + 1
@@ -150,17 +155,7 @@ def _moves(job: OptionJob) -> Floats:
 def _exercise_steps(option: Option, steps: int) -> set[int]:
     if option.exercise == "american":
         return set(range(steps + 1))
-    return {steps, *(max(round(t / option.expiry * steps), t > 0) for t in option.exercise_times)}
-
-
-def _moved_dates(option: Option, steps: int) -> tuple[Notice, ...]:
-    places = np.array(option.exercise_times) / option.expiry * steps
-    moved = int((np.abs(places - np.round(places)) > 1e-6).sum())
-    message = (
-        f"{moved} of {len(places)} exercise dates fall between the tree's steps and were moved to "
-        "the nearest step after today; method auto keeps every date"
-    )
-    return (Notice("dates_moved", message),) if moved else ()
+    return {steps, *(nearest_step(t, option.expiry, steps) for t in option.exercise_times)}
 
 
 @kernel

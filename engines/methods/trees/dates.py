@@ -1,14 +1,16 @@
 """Exercise dates and cash dividends on a grid of equal steps."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from engines.job import OptionJob
 from engines.methods.trees.induction import HOLD, MAY_EXERCISE, MUST_EXERCISE
 from engines.methods.trees.problem import Problem
 from engines.numerics.arrays import Ints
+from engines.numerics.time_grid import SAME_TIME, nearest_step
 from engines.products.option import Option
-from engines.products.payoffs import Digital
 from engines.valuation import Notice
 
 _DAYS_A_YEAR = 365
@@ -25,41 +27,39 @@ class Drop:
 
 def exercise_rights(problem: Problem, steps: int) -> Ints:
     """The holder's right at each step, once that step's dividends are paid."""
-    option = problem.option
+    option, step_of = (
+        problem.option,
+        partial(nearest_step, expiry=problem.option.expiry, steps=steps),
+    )
     rights = np.full(steps + 1, _standing_right(option), dtype=np.int64)
     for time in option.exercise_times:
-        step = _nearest_step(option, time, steps)
-        if not any(
-            d.time > time and _nearest_step(option, d.time, steps) == step
-            for d in problem.dividends
-        ):
-            rights[step] = MAY_EXERCISE
+        if not any(paid > time and step_of(paid) == step_of(time) for paid in problem.dividends):
+            rights[step_of(time)] = MAY_EXERCISE
     rights[steps] = MUST_EXERCISE
     return rights
 
 
 def drops(problem: Problem, steps: int) -> list[Drop]:
     """The dividends, in order. Each is carried to its step, which keeps the forward."""
-    option, found = problem.option, []
-    dividends = sorted(problem.dividends, key=lambda dividend: dividend.time)
-    for index, dividend in enumerate(dividends):
-        step = _nearest_step(option, dividend.time, steps)
-        paid, moved = problem.carry(np.array([dividend.time, option.expiry * step / steps]))[:, 0]
-        since = dividends[index - 1].time if index else 0.0
-        has_date = any(
-            since <= time < dividend.time and _nearest_step(option, time, steps) == step
-            for time in option.exercise_times
-        )
-        right = MAY_EXERCISE if has_date else _standing_right(option)
-        found.append(Drop(step, dividend.amount * float(np.exp(moved - paid)), right))
+    option, step_of = (
+        problem.option,
+        partial(nearest_step, expiry=problem.option.expiry, steps=steps),
+    )
+    found, since = [], 0.0
+    for paid, amount in problem.dividends.items():
+        step = step_of(paid)
+        due, moved = problem.carry(np.array([paid, option.expiry * step / steps]))[:, 0]
+        has_date = any(since <= t < paid and step_of(t) == step for t in option.exercise_times)
+        right, since = MAY_EXERCISE if has_date else _standing_right(option), paid
+        found.append(Drop(step, amount * float(np.exp(moved - due)), right))
     return found
 
 
-def moved_dates(problem: Problem, steps: int) -> tuple[Notice, ...]:
-    option = problem.option
-    times = (*option.exercise_times, *(dividend.time for dividend in problem.dividends))
-    shifts = [abs(t - option.expiry * _nearest_step(option, t, steps) / steps) for t in times]
-    moved = [shift for shift in shifts if shift > 1e-9 * option.expiry]
+def moved_dates(job: OptionJob) -> tuple[Notice, ...]:
+    expiry, steps = job.contract.expiry, job.method.steps
+    times = (*job.contract.exercise_times, *job.market.assets[0].dividends_until(expiry))
+    shifts = [abs(time - expiry * nearest_step(time, expiry, steps) / steps) for time in times]
+    moved = [shift for shift in shifts if shift > SAME_TIME * expiry]
     if not moved:
         return ()
     message = (
@@ -73,8 +73,4 @@ def moved_dates(problem: Problem, steps: int) -> tuple[Notice, ...]:
 def _standing_right(option: Option) -> int:
     if option.exercise != "american":
         return HOLD
-    return MUST_EXERCISE if isinstance(option.payoff, Digital) else MAY_EXERCISE
-
-
-def _nearest_step(option: Option, time: float, steps: int) -> int:
-    return max(round(time / option.expiry * steps), int(time > 0))
+    return MUST_EXERCISE if option.is_one_touch else MAY_EXERCISE

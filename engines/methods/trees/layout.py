@@ -123,9 +123,9 @@ class Layout:
     def _deepest_drop(self) -> float:
         """The fall in log price that the dividends cause on a path five deviations down."""
         problem = self.problem
-        last = max(dividend.time for dividend in problem.dividends)
+        last = max(problem.dividends)
         deviation = float(problem.vols[0]) * math.sqrt(last)
         carry = min(float(problem.carry(np.array([last]))[0, 0]), 0.0)
         low = float(problem.spots[0]) * math.exp(carry - deviation**2 / 2 - 5 * deviation)
-        left = low - sum(dividend.amount for dividend in problem.dividends)
+        left = low - sum(problem.dividends.values())
         return math.log(low / left) if left > low / 100 else math.log(100)

@@ -6,21 +6,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from engines.errors import Refusal
-from engines.job import Cost, Method, OptionJob
+from engines.job import FREE, Cost, Method, OptionJob
 from engines.methods.auto import price_auto
-from engines.methods.one_asset.auto import needs_one_asset, price_one_asset
-from engines.methods.terminated import paid_today, settled
+from engines.methods.terminated import paid_today, terminated
 from engines.methods.trees.dates import moved_dates
 from engines.methods.trees.layout import Layout
 from engines.methods.trees.problem import Problem, as_given
 from engines.methods.trees.run import TreeRun
 from engines.methods.trees.spec import Specification
-from engines.products.option import Option
 from engines.products.payoffs import Digital, LogSum
 from engines.risk.exposure import greeks_from
 from engines.valuation import Greeks, Notice, Valuation
 
 _COARSE = 0.01  # the share by which a tree may miss a forward without a warning
+_AUTO_SHARE = 0.25  # of the work limit, where the Greeks are borrowed
 _BORROWED_GREEKS = Notice(
     "greeks_from_auto",
     "with a volatility near 0, a nearly singular correlation or very long steps, differences "
@@ -43,17 +42,18 @@ class TreeMethod:
 
     def price(self, job: OptionJob) -> Valuation:
         method = {name: getattr(job.method, name) for name in ("name", "steps", *self.parameters)}
-        if decided := settled(job, self.price):
+        if decided := terminated(job, self.price):
             return replace(decided, method=method, error_estimate=None)
         layout = self._layout(job)
         if fault := layout.tree.fault:
             raise self._refusal(job, fault)
         run = TreeRun(layout)
-        warnings = (*moved_dates(layout.problem, layout.steps), *_coarseness(layout))
+        warnings = (*moved_dates(job), *_coarseness(layout))
         if not job.greeks:
             greeks = Greeks()
         elif not layout.greeks:
-            greeks, warnings = _greeks_of_auto(job), (*warnings, _BORROWED_GREEKS)
+            auto = price_auto(replace(job, method=Method(), limit=job.limit.times(_AUTO_SHARE)))
+            greeks, warnings = auto.greeks, (*warnings, _BORROWED_GREEKS, *auto.warnings)
         elif run.is_exercised:
             greeks = paid_today(job).greeks
         else:
@@ -65,11 +65,11 @@ class TreeMethod:
 
     def cost(self, job: OptionJob) -> Cost:
         if job.contract.expiry == 0:
-            return Cost(0.0, 0.0)
+            return FREE
         layout = self._layout(job)
         own = layout.cost()
         if job.greeks and not layout.greeks:
-            return Cost(own.work + _limit_of_auto(job).work, own.memory)
+            return Cost(own.work + _AUTO_SHARE * job.limit.work, own.memory)
         return own
 
     @np.errstate(all="ignore")
@@ -124,23 +124,8 @@ def _coarseness(layout: Layout) -> list[Notice]:
     if missed.max() > _COARSE and not isinstance(problem.option.payoff, LogSum):
         message = f"the steps are so long that the tree misses a forward by {missed.max():.1%}"
         notices.append(Notice("coarse_tree", f"{message}; use more steps, or method auto"))
-    level = _watched_level(problem.option)
-    if level and abs(np.log(level / problem.spots[0])) < tree.spacing[0, 0]:
+    barrier = problem.option.watched_barrier
+    if barrier and abs(np.log(barrier.level / problem.spots[0])) < tree.spacing[0, 0]:
         message = "the barrier is less than one node from the spot, and the tree cannot place it"
         notices.append(Notice("barrier_near_spot", f"{message}; use method adaptive_mesh or auto"))
     return notices
-
-
-def _watched_level(option: Option) -> float | None:
-    if isinstance(option.payoff, Digital) and option.exercise == "american":
-        return option.payoff.strikes[0]
-    return option.barrier.level if option.barrier else None
-
-
-def _greeks_of_auto(job: OptionJob) -> Greeks:
-    auto = replace(job, method=Method(), limit=_limit_of_auto(job))
-    return (price_one_asset if needs_one_asset(auto) else price_auto)(auto).greeks
-
-
-def _limit_of_auto(job: OptionJob) -> Cost:
-    return replace(job.limit, work=job.limit.work / 4)

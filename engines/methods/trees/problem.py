@@ -1,12 +1,13 @@
 """An option on lognormal factors: the assets themselves, or fewer products of their powers."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from engines.job import OptionJob
-from engines.market import Curve, Dividend
+from engines.market import Curve
 from engines.market.snapshot import smallest_eigenvalue
 from engines.methods.trees.spec import Step
 from engines.numerics.arrays import Floats
@@ -38,7 +39,7 @@ class Problem:
     numeraire: Floats
     discount_per_rate: float = 1.0
     fixed_discount: float = 0.0
-    dividends: tuple[Dividend, ...] = ()
+    dividends: Mapping[float, float] = field(default_factory=dict)
 
     @property
     def is_path_free(self) -> bool:
@@ -99,7 +100,6 @@ class Problem:
 def as_given(job: OptionJob) -> Problem:
     """One factor per asset."""
     market, count = job.market, len(job.market.assets)
-    dividends = (d for asset in market.assets for d in asset.dividends)
     return Problem(
         job.contract,
         market.spots,
@@ -110,5 +110,5 @@ def as_given(job: OptionJob) -> Problem:
         fixed_carry=-market.is_stock * market.yields,
         powers=np.eye(count),
         numeraire=np.zeros(count),
-        dividends=tuple(d for d in dividends if d.amount and d.time <= job.contract.expiry),
+        dividends=market.assets[0].dividends_until(job.contract.expiry),
     )

@@ -9,7 +9,7 @@ from engines.methods.trees.induction import BEST, DIGITAL, LOG_SUM, SUM, WORST, 
 from engines.methods.trees.layout import Layout
 from engines.methods.trees.problem import Problem
 from engines.numerics.arrays import Floats
-from engines.products.option import Option
+from engines.products.one_asset import Claim
 from engines.products.payoffs import Digital, Geometric, LogSum, Rainbow
 
 _LARGEST_LOG_MOVE = 300.0  # nodes beyond it carry no weight, and are held there lest they overflow
@@ -36,6 +36,9 @@ def rules_for(layout: Layout) -> Rules:
         _check_range(problem, moves, ladders)
         centres = spots * np.exp(moves)
         ladders = np.exp(np.clip(ladders, -_LARGEST_LOG_MOVE, _LARGEST_LOG_MOVE))
+    rebate = float(barrier.rebate) if barrier else 0.0
+    if barrier and barrier.knocks_out:
+        rebate = Claim.of(problem.option).value_at_knock_out()
     return Rules(
         kind,
         sign=1.0 if isinstance(payoff, Digital) else float(payoff.sign),
@@ -48,7 +51,7 @@ def rules_for(layout: Layout) -> Rules:
         barrier=float(barrier.level) if barrier else 0.0,
         barrier_side=(-1.0 if barrier.is_down else 1.0) if barrier else 0.0,
         knocks_in=layout.layers == 2,
-        rebate=_paid_at_barrier(problem.option),
+        rebate=rebate,
     )
 
 
@@ -71,11 +74,3 @@ def _check_range(problem: Problem, centres: Floats, ladders: Floats) -> None:
     if max(min(np.abs(ladders).max(), needed), np.abs(centres).max()) > _LARGEST_LOG_MOVE:
         message = "the volatilities, rates and expiry carry this tree beyond floating-point range"
         raise Refusal("out_of_range", f"{message}; try method auto", ("market",))
-
-
-def _paid_at_barrier(option: Option) -> float:
-    """An American holder may exercise at the instant of a knock-out, in place of the rebate."""
-    barrier = option.barrier
-    if barrier and barrier.knocks_out and option.exercise == "american":
-        return max(float(barrier.rebate), float(option.payoff(np.array([barrier.level]))))
-    return float(barrier.rebate) if barrier else 0.0

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from engines.methods.finite_difference.implicit import System, fill_rows, solve_values
-from engines.methods.finite_difference.rights import Offers
+from engines.methods.finite_difference.implicit import Line, solve_values
+from engines.methods.finite_difference.operator import Boundaries, System, fill_system
+from engines.products.rights import HELD, ActiveRights
 
 
 @pytest.mark.parametrize(
@@ -14,10 +15,13 @@ def test_agrees_with_projected_iteration(put, call):
     stock = np.append(0.0, np.geomspace(20, 400, 1500))
     count, lead, variance, drift = len(stock), 1.5, 2e-4, 1e-4
     known = lead * (np.hypot(96, stock) - 0.04 * stock)
-    system, caps = System(*np.zeros((5, count))), np.full(count, call)
-    fill_rows(system, stock, lead, variance, np.full(count, drift), np.inf, count - 1)
-    values, results = np.zeros(count), np.zeros(count, np.int64)
-    solve_values(system, known, stock, caps, Offers(1.0, put, np.inf), count - 1, values, results)
+    system = System(stock, *np.zeros((6, count)))
+    bounds = Boundaries(0, count - 1, -np.inf, np.inf, 0.0, 0.0, True)
+    rights = ActiveRights(np.full(count, call), stock, np.full(count, put))
+    fill_system(system, bounds, lead, variance, np.full(count, drift))
+    values = np.zeros(count)
+    line = Line(values, np.zeros(count), np.full(count, HELD))
+    assert solve_values(system, rights, bounds, known, line, count)
 
     below, above, inner = np.diff(stock)[:-1], np.diff(stock)[1:], stock[1:-1]
     down = inner * (variance * inner - drift * above) / (below * (below + above))

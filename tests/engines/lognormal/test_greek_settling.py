@@ -3,21 +3,25 @@
 from dataclasses import replace
 
 import pytest
-from tests.engines.methods.auto.jobs import assert_greeks_close, differenced, job, market
 
 from engines.errors import Refusal
-from engines.job import Cost
+from engines.job import FREE, UNAFFORDABLE, Cost
 from engines.pricing import price
 from engines.products.payoffs import Digital, Rainbow, WeightedSum
 from engines.risk.bumping import Bumps
-from engines.risk.convergence import greek_gaps, settled
+from engines.risk.convergence import GreekLadder, converge_greeks, greek_gaps
 from engines.valuation import Greeks
+from tests.engines.lognormal.jobs import assert_greeks_close, differenced, job, market
 
 CALL = job(WeightedSum(1, 100.0), market((100, 0.25, 0.0)))
 
 
-def halving_error(level):
-    return Greeks(rho=40 + 8 / 2**level)
+def with_halving_error(task, finest=99):
+    ladder = GreekLadder(
+        lambda level, _: Greeks(rho=40 + 8 / 2**level),
+        lambda level, _: FREE if level <= finest else UNAFFORDABLE,
+    )
+    return converge_greeks(task, ladder, 1)
 
 
 def test_a_gap_is_relative_to_the_greek_or_near_zero_to_a_tenth_of_its_size_at_the_money():
@@ -25,15 +29,15 @@ def test_a_gap_is_relative_to_the_greek_or_near_zero_to_a_tenth_of_its_size_at_t
     assert greek_gaps(CALL, Greeks(rho=1.0), Greeks(rho=0.0)) == {"rho": pytest.approx(1 / 5)}
 
 
-def test_a_tighter_tolerance_settles_the_greeks_further():
+def test_a_tighter_tolerance_converges_the_greeks_further():
     tight = job(CALL.contract.payoff, CALL.market, tolerance=CALL.tolerance / 100)
-    usual, doubts = settled(CALL, halving_error, 1, lambda _: True)
+    usual, doubts = with_halving_error(CALL)
     assert (usual.rho, doubts) == (pytest.approx(40, rel=5e-3), ())
-    assert settled(tight, halving_error, 1, lambda _: True)[0].rho == pytest.approx(40, rel=5e-4)
+    assert with_halving_error(tight)[0].rho == pytest.approx(40, rel=5e-4)
 
 
-def test_greeks_that_cannot_settle_are_named_with_their_gap():
-    greeks, (doubt,) = settled(CALL, halving_error, 1, lambda level: level <= 3)
+def test_greeks_that_cannot_converge_are_named_with_their_gap():
+    greeks, (doubt,) = with_halving_error(CALL, finest=3)
     assert (greeks.rho, doubt.code) == (41, "greeks_approximate")
     assert doubt.message.endswith("rho 2.4%")
 

@@ -10,7 +10,7 @@ from scipy.stats import multivariate_normal, norm
 from benchmarks.validation.one_asset import draw
 from engines.job import Cost, Method
 from engines.market import Curve
-from engines.methods.one_asset.refinement import price_on_grid
+from engines.methods.finite_difference.method import price_on_grid
 from engines.pricing import price
 from engines.products.payoffs import Digital
 from tests.engines.one_asset.contracts import (

@@ -1,0 +1,51 @@
+"""What the solver needs from a kind of contract."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+from engines.job import Cost, Job
+from engines.methods.finite_difference.mesh import Meshes
+from engines.methods.finite_difference.solver import TimeSteps, solve
+from engines.models.default import StockDynamics
+from engines.products.schedule import Schedule
+from engines.risk.one_asset import SpotValue
+from engines.risk.refinement import ErrorModel
+from engines.valuation import Greeks
+
+SECOND_ORDER = (2.0,)
+MOST_POLICY_ITERATIONS = 500  # in one step; two or three are usual
+
+Inputs = tuple[Schedule, TimeSteps, Meshes, StockDynamics]
+
+
+class Grid(ABC):
+    """Laid out for one job. It also prices that job with small bumps, on the same nodes."""
+
+    job: Job[Any]
+    error_model: ErrorModel
+    has_stalled = False  # whether policy iteration ever ran out of tries
+
+    def value(self, level: int, job: Job[Any]) -> SpotValue:
+        price, delta, gamma, has_converged = solve(*self.inputs(level, job), MOST_POLICY_ITERATIONS)
+        self.has_stalled |= not has_converged
+        return SpotValue(price, delta, gamma)
+
+    @abstractmethod
+    def inputs(self, level: int, job: Job[Any]) -> Inputs:
+        """For the grid's own job, or a bumped one."""
+
+    @abstractmethod
+    def size(self, level: int) -> dict[str, int]:
+        """As the answer reports it."""
+
+    @abstractmethod
+    def cost(self, level: int) -> Cost:
+        """Of one price."""
+
+    @abstractmethod
+    def greeks(self, level: int, job: Job[Any], base: SpotValue) -> Greeks:
+        """Those that this copy of the job asks for, on one level."""
+
+    @abstractmethod
+    def repricings(self, job: Job[Any]) -> int:
+        """How many further prices `greeks` takes."""

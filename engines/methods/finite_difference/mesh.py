@@ -1,0 +1,59 @@
+"""Where the nodes lie. Each level halves the spacing of the one before."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from engines.numerics.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Mesh:
+    """Log prices `centre` + `width` x sinh(u), which crowd at the centre (Tavella and Randall).
+
+    They reach from the log price `low` to `high`, on even steps of u that meet the price `anchor`.
+    """
+
+    centre: float
+    width: float
+    low: float
+    high: float
+    anchor: float
+    spacing: float
+
+    def position(self, log_price: float) -> float:
+        """In steps from the anchor at level 0."""
+        return (self._stretched(log_price) - self._stretched(math.log(self.anchor))) / self.spacing
+
+    @cached_property
+    def ends(self) -> tuple[int, int]:
+        return math.floor(self.position(self.low)), math.ceil(self.position(self.high))
+
+    def count(self, level: int) -> int:
+        first, last = self.ends
+        return ((last - first) << level) + 3
+
+    def nodes(self, level: int) -> Floats:
+        """Between a node at 0 and one so high that the value is linear up to it."""
+        (first, last), origin = self.ends, self._stretched(math.log(self.anchor))
+        steps = np.arange((first << level) - 1, (last << level) + 2) * (self.spacing / 2**level)
+        stock = self.anchor * np.exp(self.width * (np.sinh(origin + steps) - math.sinh(origin)))
+        stock[0], stock[-1] = 0.0, 1000 * stock[-2]
+        return stock
+
+    def _stretched(self, log_price: float) -> float:
+        return math.asinh((log_price - self.centre) / self.width)
+
+
+class Meshes(NamedTuple):
+    """The nodes at the end of each period, one mesh after the other; the last serves the rest.
+
+    Mesh m starts at `starts[m]`. During its period it grows at the rate `velocities[m]`.
+    """
+
+    nodes: Floats
+    starts: Ints
+    velocities: Floats

@@ -1,0 +1,72 @@
+"""A contract's clauses as step conditions, each of which brings its own dates."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from engines.market import Asset
+from engines.numerics.time_grid import SAME_TIME
+from engines.products.convertible import Convertible, Window
+from engines.products.one_asset import Claim
+from engines.products.option import Option
+from engines.products.soft_call import effective_trigger
+
+# The kinds of condition. The issuer may CALL. The holder may EXERCISE, which a bond's put is too,
+# or take shares by CONVERSION. KNOCK_OUT pays a rebate, and KNOCK_IN delivers the option.
+CALL, EXERCISE, CONVERSION, KNOCK_OUT, KNOCK_IN = range(5)
+
+# Prices that differ by less than this share are equal, so that rounding decides nothing.
+TIE = 1e-12
+
+
+class StepCondition(NamedTuple):
+    """From `start` to `end`, with the stock from `low` to `high`, it pays `shares` and `cash`.
+
+    With `accrues`, accrued interest comes on top.
+    """
+
+    kind: int
+    start: float
+    end: float
+    cash: float = 0.0
+    shares: float = 0.0
+    accrues: bool = False
+    low: float = -math.inf
+    high: float = math.inf
+
+
+def option_conditions(option: Option) -> Iterator[StepCondition]:
+    claim, expiry = Claim.of(option), option.expiry
+    payoff = StepCondition(EXERCISE, 0.0, expiry, claim.cash, claim.shares)
+    payoff = _on_side(payoff, claim.side, claim.strike)
+    if claim.is_american:
+        yield payoff
+    else:
+        yield from (payoff._replace(start=t, end=t) for t in option.exercise_times or (expiry,))
+    if barrier := claim.barrier:
+        out = StepCondition(KNOCK_OUT, 0.0, expiry, barrier.rebate, barrier.rebate_shares)
+        knock = out if barrier.knocks_out else StepCondition(KNOCK_IN, 0.0, expiry)
+        # Just beyond the level, so that a node on it holds the limit from the living side.
+        side = -1 if barrier.is_down else 1
+        yield _on_side(knock, side, barrier.level * (1 + side * 3 * TIE))
+
+
+def _on_side(condition: StepCondition, side: int, level: float) -> StepCondition:
+    return condition._replace(low=level) if side > 0 else condition._replace(high=level)
+
+
+def bond_conditions(bond: Convertible, stock: Asset) -> Iterator[StepCondition]:
+    """The rights that the buyer can still meet, from settlement on."""
+
+    def dates(window: Window) -> tuple[float, float]:
+        return max(window.start, bond.settlement), min(window.end, bond.maturity)
+
+    earliest = bond.settlement - SAME_TIME
+    if bond.conversion and bond.conversion.end >= earliest and bond.ratio > 0:
+        yield StepCondition(CONVERSION, *dates(bond.conversion), 0.0, bond.ratio)
+    for kind, rights in ((CALL, bond.calls), (EXERCISE, bond.puts)):
+        for right in rights:
+            if right.window.end >= earliest:
+                low = effective_trigger(right, stock.black_vol(right.window.end)) * (1 - TIE)
+                start, end = dates(right.window)
+                yield StepCondition(kind, start, end, right.price, 0.0, right.is_clean, low)
