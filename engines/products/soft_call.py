@@ -11,18 +11,17 @@ from engines.products.convertible import Right
 
 TRADING_DAYS = 252
 
-_ONE_DAY_OVERSHOOT = 0.5826
+ONE_DAY_OVERSHOOT = 0.5826  # -zeta(1/2) / sqrt(2 pi), the constant of that correction
+# Fitted to simulated walks, within 5%: benchmarks/constants/overshoot.py refits and compares them.
+BASE, SLOPE, SHORT_RUN, POWER = 0.81, 0.22, 0.36, 8
 
 
 def overshoot(needed: int, watched: int) -> float:
-    """How far above the trigger a random walk stands, on average, when it first meets the rule.
-
-    In daily standard deviations. The constants are fitted to simulated walks, within about 3%.
-    """
+    """A walk's mean height above the trigger when it first meets the rule, in daily deviations."""
     strictness = (needed - 1) / max(watched - 1, 1)
-    unbroken_run = math.sqrt(math.pi / 2) * (1 - 0.36 / math.sqrt(needed))
-    per_root_day = 0.81 + 0.22 * strictness + (unbroken_run - 1.03) * strictness**8
-    return math.hypot(_ONE_DAY_OVERSHOOT, per_root_day * math.sqrt(needed - 1))
+    unbroken_run = math.sqrt(math.pi / 2) * (1 - SHORT_RUN / math.sqrt(needed))
+    per_root_day = BASE + SLOPE * strictness + (unbroken_run - (BASE + SLOPE)) * strictness**POWER
+    return math.hypot(ONE_DAY_OVERSHOOT, per_root_day * math.sqrt(needed - 1))
 
 
 def effective_trigger(call: Right, vol: float) -> float:

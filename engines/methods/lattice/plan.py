@@ -28,7 +28,8 @@ _HALVINGS = {1: 6, 2: 5, 3: 3, 4: 1, 5: 1}  # of an American's spacing
 _BERMUDAN_HALVINGS = {1: 1, 2: 1, 3: 1, 4: 0, 5: 0}
 _MOST_HALVINGS = 12
 _EARLY_DEVIATIONS = 1.5
-_NEAR_EXPIRY = (0.48, -0.33)  # factors of 1 / sqrt(k) and of 1 / k, at k steps from expiry
+# Fitted: benchmarks/constants/near_expiry.py compares them with its optima.
+NEAR_EXPIRY = (0.48, -0.33)  # factors of 1 / sqrt(k) and of 1 / k, at k steps from expiry
 _LONGEST_MOVE = 0.3  # of the life
 _ROW_WORK = 25  # node updates that it takes to start on a row
 
@@ -125,13 +126,12 @@ def costed_plan_of(shape: Shape, steps: int) -> CostedPlan:
 def _paid_times(times: Floats, soft: bool) -> Floats:
     """An American's terms are paid a fraction of a step early, which adds as much of their loss.
 
-    Exercise at whole steps falls short by a quarter of the loss (the variance of a normal walk's
-    overshoot), and soft exercise returns its `AREA`. Paying the rest leaves no error of order
-    1 / steps. More is lost near expiry, where the boundary moves fast; those factors are fitted.
+    A fraction of 1/4 - `AREA` leaves no error of order 1 / steps. That is negative, so they are
+    paid late, except near expiry, where the boundary moves fast. See docs/soft-exercise.md.
     """
     lengths = np.append(0.0, -np.diff(times)) * soft
     recency = lengths / np.maximum(1 - times, 1e-300)
-    early = (0.25 - AREA + _NEAR_EXPIRY[0] * np.sqrt(recency) + _NEAR_EXPIRY[1] * recency) * lengths
+    early = (0.25 - AREA + NEAR_EXPIRY[0] * np.sqrt(recency) + NEAR_EXPIRY[1] * recency) * lengths
     now = times - early * (times > 0)
     return np.column_stack((now, now + lengths))
 

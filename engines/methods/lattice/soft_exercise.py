@@ -1,9 +1,9 @@
 """An American's step: exercise at any moment within it, not only at its start.
 
-max(held, proceeds) has a kink at the exercise boundary. Sampling that kink makes successive
-lattices disagree at random, and it ignores the chance to exercise between two steps. Near the
-boundary, though, the time value is a parabola whose height is set by the *loss*: what the proceeds
-give up by waiting one step. So that chance is worth a smooth function of the time value in losses:
+max(held, proceeds) has a kink, which makes successive lattices disagree at random, and it ignores
+the chance to exercise between two steps. Near the boundary the time value is L y^2, at y deviations
+of one step from it. L is the *loss*: what the proceeds give up by waiting one step. So that chance
+is worth a smooth function of (held - proceeds) / loss. docs/soft-exercise.md derives it.
 
     excess = max(held - proceeds + DEPTH x loss, 0)
     nearness = max(REACH x loss - excess, 0) / (REACH x loss + TAIL x excess)
@@ -29,10 +29,10 @@ from engines.numerics.arrays import Floats
 from engines.numerics.jit import borrowing, constant
 from engines.numerics.lanes import LANES, Lanes, larger, load, splat, store, store_bytes
 
-# The exact curve for a normal step has a depth of 0.5. This one is wider, to span two nodes.
+# Fitted: benchmarks/constants/soft_curve.py compares them with its optima. The exact depth is 0.5.
 DEPTH, TAIL = 0.68, 3.7
-REACH = 2 * DEPTH * (1 + TAIL)
-# The area between the curve and the plain maximum. It is the gain, in losses, on each exercise.
+REACH = 2 * DEPTH * (1 + TAIL)  # makes the slope continuous where exercise begins
+# The area between the curve and the plain maximum. It is the mean gain, in losses, on exercise.
 _UNDER_CURVE = (TAIL * (TAIL + 2) - 2 * (1 + TAIL) * math.log1p(TAIL)) / TAIL**3
 AREA = DEPTH * REACH * _UNDER_CURVE - DEPTH**2 / 2
 _NO_LOSS = 1e-100
