@@ -1,0 +1,1 @@
+"""Fits of the constants that no formula gives: `python -m benchmarks.constants.NAME`."""
