@@ -1,6 +1,7 @@
 """The engines' front door: choose a job's method, check its cost, and price it."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
@@ -11,6 +12,7 @@ from engines.errors import Refusal
 from engines.job import Job
 from engines.registry import TABLE
 from engines.registry.row import Row
+from engines.registry.samples import samples
 from engines.valuation import Notice, Valuation
 
 _ROWS_BY_NAME = {row.name: [r for r in TABLE if r.name == row.name] for row in TABLE}
@@ -63,9 +65,8 @@ def price(job: Job[Any]) -> Valuation:
 
 def warm_up(backwards: bool = False) -> None:
     """Compile every kernel, or load it from the disk cache. Two processes can start at each end."""
-    for row in reversed(TABLE) if backwards else TABLE:
-        for job in row.samples():
-            row.price(job)
+    for job in samples()[:: -1 if backwards else 1]:
+        price(job)
 
 
 def _check_cost(row: Row, job: Job[Any]) -> None:
@@ -80,11 +81,12 @@ def _check_cost(row: Row, job: Job[Any]) -> None:
     size = next((name for name in ("steps", "paths") if name in row.parameters), None)
     if size is None:
         raise Refusal("too_much_work", f"method {row.name} needs {over}", ("method",))
-    most, too_many = 0, getattr(job.method, size)
-    while too_many - most > 1:
-        middle = (most + too_many) // 2
-        trial = replace(job, method=replace(job.method, **{size: middle}))
-        most, too_many = (middle, too_many) if estimate(trial).fits(job.limit) else (most, middle)
+
+    def is_too_many(count: int) -> bool:
+        trial = replace(job, method=replace(job.method, **{size: count}))  # type: ignore[arg-type]
+        return not estimate(trial).fits(job.limit)
+
+    most = bisect_left(range(1, getattr(job.method, size)), True, key=is_too_many)
     raise Refusal(
         "too_much_work",
         f"{getattr(job.method, size)} {size} of {row.name} need {over}; "

@@ -15,7 +15,6 @@ from engines.market import Curve, Market
 from engines.numerics.arrays import Floats
 from engines.numerics.jit import kernel
 from engines.products.payoffs import Geometric, LogSum, Rainbow, WeightedSum
-from engines.risk.exposure import Exposure
 
 # x is (exp(p x) - 1) / p to within p x^2 / 2, which makes a log basket a geometric one.
 _LOG_AS_POWER = 1e-7
@@ -61,10 +60,6 @@ class Terms(NamedTuple):
         values = amounts.tolist()
         choose = max if self.best_or_worst > 0 else min
         return float(choose(values[: self.rainbow_legs]) + sum(values[self.rainbow_legs :]))
-
-    def exposure(self, cash_delta: Floats, cash_gamma: Floats) -> Exposure:
-        """The exposure to the assets, given the cash deltas and cash gammas to the terms."""
-        return Exposure(*to_assets(self.powers, cash_delta, cash_gamma))
 
 
 def terms_of(payoff: WeightedSum | Geometric | LogSum | Rainbow, spots: Floats) -> Terms:
@@ -143,6 +138,7 @@ def forwards_of(
 def to_assets(
     powers: Floats, cash_delta: Floats, cash_gamma: Floats
 ) -> tuple[float, Floats, Floats]:
+    """From cash deltas and gammas to the terms, the value and those to the assets."""
     terms, count = powers.shape
     value, first, second = 0.0, np.zeros(count), np.zeros((count, count))
     for term in range(terms):

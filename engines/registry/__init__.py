@@ -1,12 +1,9 @@
 """The table that says which method serves which contract and model."""
 
-from engines.registry import convertibles, lognormal, models, one_asset, textbook
+from engines.registry import general, published
+from engines.registry.mixture import state_by_state
 from engines.registry.row import Row
 
-TABLE: tuple[Row, ...] = (
-    *one_asset.ROWS,
-    *lognormal.ROWS,
-    *textbook.ROWS,
-    *models.ROWS,
-    *convertibles.ROWS,
-)
+_OWN_ROWS = (*general.ROWS, *published.ROWS)
+_FOR_MIXTURES = (row for row in _OWN_ROWS if row.models == ("lognormal",) and row.name != "auto")
+TABLE: tuple[Row, ...] = (*_OWN_ROWS, *map(state_by_state, _FOR_MIXTURES))

@@ -2,15 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
 from engines.job import Cost, Job
+from engines.models.convertibles import OneFactor, TwoFactor
 from engines.products.option import Exercise
 from engines.registry.features import Feature, features_of
 from engines.valuation import Valuation
 
 ANY_EXERCISE: tuple[Exercise, ...] = ("european", "bermudan", "american")
 OPTIONS = ("vanilla", "barrier", "spread", "rainbow", "basket", "digital")
+ONE_FACTOR = tuple(model.name for model in get_args(OneFactor))
+TWO_FACTOR = tuple(model.name for model in get_args(TwoFactor))
+ON_ONE_ASSET = ("vanilla", "barrier", "digital")
+ON_SEVERAL = ("spread", "rainbow", "basket", "digital")
 
 
 @dataclass(frozen=True)
@@ -21,7 +26,7 @@ class Row:
     the row does not list in `honours` is refused. `parameters` names the fields of `Method` that
     the row reads. `objection` gives any other reason why a job is not served, or None. `cost`
     estimates a job, Greeks included, before it runs; `auto` has none because it stops at the job's
-    limit by itself. `samples` gives small jobs that run every kernel of the row, to warm a worker.
+    limit by itself.
     """
 
     name: str
@@ -31,11 +36,10 @@ class Row:
     honours: frozenset[Feature]
     models: tuple[str, ...] = ("lognormal",)
     exercises: tuple[Exercise, ...] = ANY_EXERCISE
-    assets: tuple[int, int] = (1, 5)
+    assets: tuple[int, int] = (1, 1)
     parameters: tuple[str, ...] = ()
     objection: Callable[[Job[Any]], str | None] | None = None
     cost: Callable[[Job[Any]], Cost] | None = None
-    samples: Callable[[], list[Job[Any]]] = list
 
     def mismatch(self, job: Job[Any]) -> str | None:
         """Why this row cannot take the job, or None if it can."""

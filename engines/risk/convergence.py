@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,18 +18,20 @@ FIRST_ORDER_AIM, GAMMA_AIM = 0.005, 0.02
 FLOOR = 0.1  # of a Greek's size at the money
 _MARGIN = 0.7  # of the aims: how closely two levels must agree
 
-GreeksAt: TypeAlias = Callable[[int, frozenset[str]], Greeks]
-
 
 class GreekLadder(NamedTuple):
-    """A method's best Greeks of the given names, or more of them, and their cost, by level.
+    """A method's Greeks of the given names, or more of them, and their cost, by level.
 
-    `lowest` is the first level that has one below it to compare with. Beyond the price's level,
-    one may take the work `patience`, or more as the tolerance is tighter than the default.
+    They are extrapolated at these `orders` in `steps_at`. A `wary` method's levels must agree
+    before that too. `lowest` is the first level that may answer. Beyond the price's level, one may
+    take the work `patience`, or more as the tolerance is tighter than the default.
     """
 
-    greeks_at: GreeksAt
+    greeks_at: Callable[[int, frozenset[str]], Greeks]
     cost_at: Callable[[int, frozenset[str]], Cost]
+    orders: tuple[float, ...] = ()
+    steps_at: Callable[[int], float] = lambda level: 2**level
+    wary: bool = False
     lowest: int = 1
     patience: float = math.inf
 
@@ -42,15 +44,28 @@ def converge_greeks(
         return Greeks(), ()
     level, tightening = affordable_level(job, ladder, level), _tightening(job)
     budget = Cost(min(ladder.patience * tightening, job.limit.work / 2), job.limit.memory)
-    coarse, fine = ladder.greeks_at(level - 1, names), ladder.greeks_at(level, names)
+    found: dict[int, Greeks] = {}
+
+    def best_at(finest: int) -> Greeks:
+        levels = range(max(finest - len(ladder.orders), 0), finest + 1)
+        found.update({each: ladder.greeks_at(each, names) for each in levels if each not in found})
+        if not ladder.orders:
+            return found[finest]
+        steps, parts = [ladder.steps_at(each) for each in levels], [found[each] for each in levels]
+        return combine_greeks(lambda values: extrapolate(steps, values, ladder.orders), parts)
+
+    best = fine = best_at(level - 1)
     while True:
+        coarse, fine = fine, best_at(level)
+        best = replace(best, **{n: value for n, value in vars(fine).items() if value is not None})
         gaps = {n: gap for n, gap in greek_gaps(job, coarse, fine).items() if n in job.greeks}
+        if ladder.wary:
+            moves = greek_gaps(job, found[level - 1], found[level])
+            gaps = {name: max(gap, moves[name]) for name, gap in gaps.items()}
         names = frozenset(n for n, gap in gaps.items() if gap > _MARGIN * _aim(n) / tightening**0.5)
         if not names or not ladder.cost_at(level + 1, names).fits(budget):
-            return fine, _doubts(job, gaps)
+            return best, _doubts(job, gaps)
         level += 1
-        found = vars(ladder.greeks_at(level, names)).items()
-        coarse, fine = fine, replace(fine, **{n: value for n, value in found if value is not None})
 
 
 def affordable_level(job: Job[Any], ladder: GreekLadder, level: int) -> int:
@@ -62,21 +77,6 @@ def affordable_level(job: Job[Any], ladder: GreekLadder, level: int) -> int:
         message = "the coarsest grids for these Greeks pass the work limit; ask for the price alone"
         raise Refusal("too_much_work", message, ("greeks",))
     return ladder.lowest
-
-
-def extrapolated(
-    greeks_at: GreeksAt, steps_at: Callable[[int], float], orders: tuple[float, ...]
-) -> GreeksAt:
-    """From the Greeks of single levels, each found once, to Richardson's combinations of them."""
-    found: dict[int, Greeks] = {}
-
-    def best(level: int, names: frozenset[str]) -> Greeks:
-        levels = range(max(level - len(orders), 0), level + 1)
-        found.update({each: greeks_at(each, names) for each in levels if each not in found})
-        steps, parts = [steps_at(each) for each in levels], [found[each] for each in levels]
-        return combine_greeks(lambda values: extrapolate(steps, values, orders), parts)
-
-    return best
 
 
 def greek_gaps(job: Job[Any], found: Greeks, truth: Greeks) -> dict[str, float]:

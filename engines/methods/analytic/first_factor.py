@@ -9,6 +9,7 @@ from engines.numerics.jit import kernel
 from engines.numerics.normal import compiled_cdf
 
 _REACH = 8.0
+_Walk = tuple[float, float, float, float]
 
 
 @kernel
@@ -38,7 +39,7 @@ def along_first_factor(
             for j in range(count):
                 cash_delta[j] += weight * row[j]
         for _ in range(2 * count):  # by Descartes' rule there are fewer roots than terms
-            z = _next_root(row, loads, z, inside, direction, start, end, bend, terms)
+            z = _next_root(row, loads, z, inside, (direction, start, end, bend), terms)
             if not start <= z <= end:
                 break
             change = -weight if inside else weight
@@ -64,17 +65,10 @@ def along_first_factor(
 
 @kernel
 def _next_root(
-    row: Floats,
-    loads: Floats,
-    z: float,
-    inside: bool,
-    direction: float,
-    start: float,
-    end: float,
-    bend: float,
-    terms: Floats,
+    row: Floats, loads: Floats, z: float, inside: bool, walk: _Walk, terms: Floats
 ) -> float:
     """Newton's steps, each shortened so that it cannot jump over a root."""
+    direction, start, end, bend = walk
     for _ in range(2000):
         moneyness, rise = _moneyness(row, loads, z, terms)
         gap, closing = (moneyness, -direction * rise) if inside else (-moneyness, direction * rise)

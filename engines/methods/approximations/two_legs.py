@@ -78,3 +78,24 @@ class Legs:
         if self.variance <= 0:
             return float(self.sign * self.log_moneyness > 0)
         return normal_cdf(self.sign * distance / math.sqrt(self.variance))
+
+
+def kirk(job: OptionJob) -> float:
+    """Kirk (1995): Margrabe's formula, with the short leg and the strike as one asset."""
+    legs = Legs.of(job)
+    received = legs.long * legs.chance(legs.log_moneyness + legs.variance / 2)
+    paid = (legs.short + legs.strike) * legs.chance(legs.log_moneyness - legs.variance / 2)
+    return max(0.0, legs.sign * legs.discount * (received - paid))
+
+
+def bjerksund_stensland(job: OptionJob) -> float:
+    """Bjerksund and Stensland (2014): a lower bound, from exercising on Kirk's boundary."""
+    legs = Legs.of(job)
+    share = legs.short_share
+    distance = legs.log_moneyness - legs.long_variance / 2 + share**2 * legs.short_variance / 2
+    value = (
+        legs.long * legs.chance(distance + legs.long_variance - share * legs.covariance)
+        - legs.short * legs.chance(distance + legs.covariance - share * legs.short_variance)
+        - legs.strike * legs.chance(distance)
+    )
+    return max(0.0, legs.sign * legs.discount * value)

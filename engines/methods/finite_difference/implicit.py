@@ -80,8 +80,8 @@ def solve_cash(system: System, rights: ActiveRights, top: int, known: Floats, li
     eliminate(offset, link, ratio, constant(0), top, 0.0)
     value = cash[top + 1] if top < len(cash) - 1 else 0.0
     for node in range(top, -1, -1):
-        i = np.uint64(node)
-        value = cash[i] = offset[i] + ratio[i] * value
+        j = np.uint64(node)
+        value = cash[j] = offset[j] + ratio[j] * value
 
 
 @borrowing

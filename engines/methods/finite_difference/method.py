@@ -11,7 +11,7 @@ from engines.methods.finite_difference.grid import SECOND_ORDER
 from engines.methods.finite_difference.option_grid import OptionGrid
 from engines.products.convertible import Convertible
 from engines.products.one_asset import exercise_value
-from engines.risk.convergence import GreekLadder, converge_greeks, extrapolated
+from engines.risk.convergence import GreekLadder, converge_greeks
 from engines.risk.refinement import Ladder, Sample, refine
 from engines.valuation import Greeks, Notice, Valuation
 
@@ -46,8 +46,8 @@ def price_on_grid(job: Job[Any]) -> Valuation:
 
     ladder = Ladder(lambda level: 2**level, sample_at, grid.cost, job.limit.times(1 / 2))
     level, price, error = refine(ladder, grid.error_model, job.tolerance)
-    best_at = extrapolated(greeks_at, ladder.steps_at, SECOND_ORDER)
-    greeks, doubts = converge_greeks(job, GreekLadder(best_at, greek_cost, lowest), level)
+    greek_ladder = GreekLadder(greeks_at, greek_cost, SECOND_ORDER, wary=True, lowest=lowest)
+    greeks, doubts = converge_greeks(job, greek_ladder, level)
     if not is_bond:  # extrapolation may have undershot
         price = max(price, exercise_value(job.contract, job.market.assets[0].spot), 0.0)
     method: dict[str, str | int] = {"name": "finite_difference", **grid.size(level)}

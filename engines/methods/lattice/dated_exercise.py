@@ -26,11 +26,11 @@ from engines.numerics.lanes import (
 
 @borrowing
 def exercise(ball: Ball, payout: Payout, values: Floats, decisions: Decisions) -> int:
-    """Raise the values to the proceeds, and note the shares exercised unless `decisions` is empty.
+    """Raise the values to the proceeds, and entry the shares exercised unless `decisions` is empty.
 
     Returns the number of nodes.
     """
-    note = 0
+    entry = 0
     for row in range(len(ball.places)):
         half = ball.halves[EARLIER, row]
         if half == 0:
@@ -39,17 +39,17 @@ def exercise(ball: Ball, payout: Payout, values: Floats, decisions: Decisions) -
         start_row(payout, row, payout.terms)
         for k in range(-half, half, LANES):
             held = load(values, here + k)
-            proceeds = proceeds_at(payout, NOW, payout.terms, payout.rainbow_legs, k)
+            proceeds = proceeds_at(payout, NOW, payout.terms, payout.legs, k)
             store(values, here + k, larger(proceeds, held))
             store(payout.gaps, 1 + half + k, proceeds - held)
         if len(decisions):
-            _note_shares(payout.gaps, 2 * half, decisions, note)
-        note += 2 * half
-    return note
+            _note_shares(payout.gaps, 2 * half, decisions, entry)
+        entry += 2 * half
+    return entry
 
 
 @borrowing
-def _note_shares(gaps: Floats, count: int, decisions: Decisions, note: int) -> None:
+def _note_shares(gaps: Floats, count: int, decisions: Decisions, entry: int) -> None:
     """A node beside the boundary is exercised in part; all or nothing would make Greeks noisy."""
     zero = splat(0.0)
     gaps[0], gaps[count + 1] = gaps[1], gaps[count]
@@ -63,4 +63,4 @@ def _note_shares(gaps: Floats, count: int, decisions: Decisions, note: int) -> N
             across = masked(lower, gains) + masked(higher, ~gains)
             part = splat(WHOLE) * ramp(gap, gap - across) + splat(0.5)
             share = masked(part, beside) + masked(share, ~beside)
-        store_bytes(decisions, note + k, share)
+        store_bytes(decisions, entry + k, share)

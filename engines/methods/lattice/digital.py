@@ -19,7 +19,7 @@ from engines.methods.terminated import paid_today
 from engines.numerics.arrays import Floats
 from engines.products.payoffs import Digital
 from engines.risk.bumping import Bumps, bumped_greeks
-from engines.risk.convergence import GreekLadder, converge_greeks, extrapolated
+from engines.risk.convergence import GreekLadder, converge_greeks
 from engines.risk.refinement import refine
 from engines.valuation import Greeks, Notice, Valuation
 
@@ -71,8 +71,8 @@ def _greeks(job: OptionJob, level: int) -> tuple[Greeks, tuple[Notice, ...]]:
         known = bumped_greeks(for_gamma, reprice, base, Bumps(spot=3 * bumps.spot), Greeks())
         return bumped_greeks(replace(job, greeks=names), reprice, base, bumps, known)
 
-    best_at = extrapolated(greeks_at, partial(steps_at, shape), _ORDERS)
-    return converge_greeks(job, GreekLadder(best_at, cost_at, patience=_PATIENCE), level)
+    ladder = GreekLadder(greeks_at, cost_at, _ORDERS, partial(steps_at, shape), patience=_PATIENCE)
+    return converge_greeks(job, ladder, level)
 
 
 def _principal_loadings(job: OptionJob) -> Floats:

@@ -11,12 +11,12 @@ from engines.job import OptionJob
 from engines.market import Market
 from engines.methods.lattice.error_model import SOFT_ORDERS
 from engines.methods.lattice.paid import Paid, with_ties_shared
-from engines.methods.lattice.payout import Decisions
+from engines.methods.lattice.payout import Decisions, TermPayoff
 from engines.methods.lattice.plan import CostedPlan, Plan, costed_plan_of
 from engines.methods.lattice.root import AT_CENTRE, RootStencil, root_beside
 from engines.methods.lattice.rotation import oblique
 from engines.methods.lattice.shape import Shape, shape_for
-from engines.methods.lattice.sweeps import TermPayoff, sweep_back, sweep_forward
+from engines.methods.lattice.sweeps import sweep_back, sweep_forward
 from engines.models.terms import DriftAndCovariance, Terms, balanced, ratio_loadings
 from engines.numerics.arrays import Floats, Ints
 from engines.products.option import Option

@@ -1,6 +1,6 @@
 """A payoff's terms on the grid.
 
-A term is its level at the centre times one factor for the row and one for the column, so no
+A term is its value at the centre times one factor for the row and one for the column, so no
 inner loop calls `exp`.
 """
 
@@ -15,32 +15,40 @@ from engines.numerics.arrays import Floats
 from engines.numerics.jit import borrowing, constant, kernel
 from engines.numerics.lanes import LANES, Lanes, larger, load, splat, store
 
-Decisions = NDArray[
-    np.uint8
-]  # per node, a number from 0 to WHOLE that says how far it is exercised
+Decisions = NDArray[np.uint8]  # per node, from 0 to WHOLE: how far it is exercised
 WHOLE = 128.0
 # The terms as offered at a step, and as expected at the step after.
 NOW, NEXT = constant(0), constant(1)
 
 
-class Payout(NamedTuple):
-    """See `Terms` for `rainbow_legs` and `best_or_worst`."""
+class TermPayoff(NamedTuple):
+    """At a step at time t, term j is worth forwards[step, NOW, j] exp(g_j z - |g_j|^2 t / 2).
 
+    g_j is row j of `loadings`, and the forwards are those to the plan's `paid_times`. See `Terms`
+    for the rainbow's `legs` and `best_or_worst`.
+    """
+
+    forwards: Floats
+    loadings: Floats
+    legs: int
+    best_or_worst: float
+
+
+class Payout(NamedTuple):
     terms: int
-    rainbow_legs: int
+    legs: int
     best_or_worst: float
     spacing: float
     rows: Floats  # row x term
     columns: Floats  # term x column; one more line holds each column's z
-    levels: Floats  # scratch, NOW and NEXT x term: its level at the centre
+    centres: Floats  # scratch, NOW and NEXT x term: its value at the centre
     on_row: Floats  # scratch: the same on one row, a leg's times `best_or_worst`
     gaps: Floats  # scratch: along one row, what exercise gains over holding
 
 
 @kernel
-def payout_on(
-    ball: Ball, spacing: float, loadings: Floats, rainbow_legs: int, best_or_worst: float
-) -> Payout:
+def payout_on(ball: Ball, spacing: float, payoff: TermPayoff) -> Payout:
+    _, loadings, legs, best_or_worst = payoff
     terms, axes = loadings.shape
     reach = stored_half(0.0, ball.radius)
     rows, columns = np.empty((len(ball.places), terms)), np.empty((terms + 1, 2 * reach))
@@ -48,48 +56,38 @@ def payout_on(
         columns[terms, k] = spacing * (k - reach)
     for term in range(terms):
         for row in range(len(rows)):
-            rows[row, term] = best_or_worst if term < rainbow_legs else 1.0
+            rows[row, term] = best_or_worst if term < legs else 1.0
         for axis in range(axes):
             for k in range(2 * reach):
                 columns[term, k] = math.exp(loadings[term, axis] * columns[terms, k])
             if axis < axes - 1:
                 for row in range(len(rows)):
                     rows[row, term] *= columns[term, reach + ball.coordinates[row, axis]]
-    levels, on_row = np.empty((2, terms)), np.empty(2 * terms)
-    return Payout(
-        terms,
-        rainbow_legs,
-        best_or_worst,
-        spacing,
-        rows,
-        columns,
-        levels,
-        on_row,
-        np.empty(2 * reach),
-    )
+    centres, on_row, gaps = np.empty((2, terms)), np.empty(2 * terms), np.empty(2 * reach)
+    return Payout(terms, legs, best_or_worst, spacing, rows, columns, centres, on_row, gaps)
 
 
 @borrowing
 def add_payoff(ball: Ball, payout: Payout, weight: float, values: Floats) -> None:
     """Add `weight` times the payoff to every node of a new ball."""
     # On three assets this is much of a coarse lattice's work, and constants unroll the terms.
-    if payout.terms == 4 and payout.rainbow_legs == 1:
+    if payout.terms == 4 and payout.legs == 1:
         _add_rows(ball, payout, constant(4), constant(1), weight, values)
-    elif payout.terms == 4 and payout.rainbow_legs == 3:
+    elif payout.terms == 4 and payout.legs == 3:
         _add_rows(ball, payout, constant(4), constant(3), weight, values)
     else:
-        _add_rows(ball, payout, payout.terms, payout.rainbow_legs, weight, values)
+        _add_rows(ball, payout, payout.terms, payout.legs, weight, values)
 
 
 @borrowing
 def _add_rows(
-    ball: Ball, payout: Payout, terms: int, rainbow_legs: int, weight: float, values: Floats
+    ball: Ball, payout: Payout, terms: int, legs: int, weight: float, values: Floats
 ) -> None:
     for row in range(len(ball.places)):
         half, here = ball.halves[LATER, row], middle(ball, row)
         start_row(payout, row, terms)
         for k in range(-half, half, LANES):
-            payoff = larger(proceeds_at(payout, NOW, terms, rainbow_legs, k), splat(0.0))
+            payoff = larger(proceeds_at(payout, NOW, terms, legs, k), splat(0.0))
             store(values, here + k, load(values, here + k) + splat(weight) * payoff)
 
 
@@ -105,8 +103,8 @@ def ramp(gap: Lanes, change: Lanes) -> Lanes:
 def start_row(payout: Payout, row: int, terms: int) -> None:
     for term in range(terms):
         factor = payout.rows[np.uint64(row), np.uint64(term)]
-        payout.on_row[np.uint64(2 * term + NOW)] = factor * payout.levels[NOW, np.uint64(term)]
-        payout.on_row[np.uint64(2 * term + NEXT)] = factor * payout.levels[NEXT, np.uint64(term)]
+        payout.on_row[np.uint64(2 * term + NOW)] = factor * payout.centres[NOW, np.uint64(term)]
+        payout.on_row[np.uint64(2 * term + NEXT)] = factor * payout.centres[NEXT, np.uint64(term)]
 
 
 @borrowing
@@ -121,12 +119,12 @@ def term_at(payout: Payout, when: int, term: int, k: int) -> Lanes:
 
 
 @borrowing
-def proceeds_at(payout: Payout, when: int, terms: int, rainbow_legs: int, k: int) -> Lanes:
+def proceeds_at(payout: Payout, when: int, terms: int, legs: int, k: int) -> Lanes:
     """What exercise gives, negative where it is out of the money."""
     best = term_at(payout, when, constant(0), k)
-    for term in range(1, rainbow_legs):
+    for term in range(1, legs):
         best = larger(best, term_at(payout, when, term, k))
     total = splat(payout.best_or_worst) * best
-    for term in range(rainbow_legs, terms):
+    for term in range(legs, terms):
         total = total + term_at(payout, when, term, k)
     return total

@@ -96,9 +96,7 @@ def costed_plan_of(shape: Shape, steps: int) -> CostedPlan:
     step_radii = np.column_stack((np.append(0.0, reach[:-1]), reach))
     step_radii[1:] /= step_spacings[:, None]
     distinct, which = np.unique(variances.round(12), return_inverse=True)
-    kinds = [
-        _transition_probabilities(v, shape.deviations, shape.drift * spacings[0]) for v in distinct
-    ]
+    kinds = [_transition_probabilities(v, shape, spacings[0]) for v in distinct]
     widths = np.array([len(probabilities) for probabilities in kinds])[which]
 
     halos = np.maximum(np.maximum.reduceat(widths, entries) - 1, 1)
@@ -163,7 +161,7 @@ def _knots(shape: Shape, start: float, end: float, spacing: float) -> Floats:
     return step_times(stops, counts, EVEN)[0][1:]
 
 
-def _transition_probabilities(variance: float, deviations: float, drift: float) -> Floats:
+def _transition_probabilities(variance: float, shape: Shape, spacing: float) -> Floats:
     """The probabilities of moving 0, 1, 2... nodes, with this variance in squared spacings."""
     if variance <= 0:
         return np.zeros(0)
@@ -172,7 +170,8 @@ def _transition_probabilities(variance: float, deviations: float, drift: float) 
     if variance <= 0.75:  # five branches match the normal law's fourth moment too
         near, far = (4 - 3 * variance) * variance / 6, (3 * variance - 1) * variance / 24
         return np.array([1 - 2 * (near + far), near, far])
-    distances = np.arange(int(deviations * math.sqrt(variance) + drift * variance + 0.5) + 1)
+    reach = shape.deviations * math.sqrt(variance) + shape.drift * spacing * variance
+    distances = np.arange(int(reach + 0.5) + 1)
     probabilities = np.exp(-(distances**2) / (2 * variance))
     probabilities /= 2 * probabilities.sum() - 1
     # The last node carries the variance of the tail that was cut off.
@@ -187,9 +186,8 @@ def _nodes(dimensions: int, radius: Floats, per_row: float) -> Floats:
 
 
 def _cost(dimensions: int, plan: Plan) -> Cost:
-    passes = (
-        dimensions * np.maximum(np.diff(plan.probability_ends) - 1, 0) + 2 * plan.exercisable[1:]
-    ) / 4
+    branches = np.maximum(np.diff(plan.probability_ends) - 1, 0)
+    passes = (dimensions * branches + 2 * plan.exercisable[1:]) / 4
     work = passes @ _nodes(dimensions, plan.step_radii[1:, 0], _ROW_WORK)
     stored = _nodes(dimensions, plan.radii, 2 * LANES)
     work += (len(plan.samples) + 10) * stored.sum()

@@ -16,6 +16,7 @@ from engines.methods.lattice.lattice import Lattice, Run, kink_normals
 from engines.methods.lattice.levels import Levels
 from engines.methods.lattice.paid import Paid
 from engines.methods.lattice.shape import steps_at
+from engines.models.terms import to_assets
 from engines.numerics.arrays import Floats
 from engines.numerics.extrapolation import richardson_weights
 from engines.risk.exposure import Exposure
@@ -77,8 +78,9 @@ class Reader:
             regularised = self._regularised.lattice
             regularised_paid = _paid(self._regularised.up_to(level), regularised.orders)
             accumulated += _within(_accumulated(regularised_paid, directions_of(regularised)), weak)
-        lifetime = terms.exposure(paid.timed, accumulated).times(lattice.option.expiry)
-        return terms.exposure(cash_delta, cash_gamma), lifetime
+        today = Exposure(*to_assets(terms.powers, cash_delta, cash_gamma))
+        yearly = Exposure(*to_assets(terms.powers, paid.timed, accumulated))
+        return today, yearly.times(lattice.option.expiry)
 
     def _nudged(self, runs: Sequence[Run], index: int) -> Floats:
         """The change in the cash deltas for a unit move of the terms' logs in a weak direction."""

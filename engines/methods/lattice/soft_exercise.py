@@ -40,40 +40,38 @@ _NO_LOSS = 1e-100
 
 @borrowing
 def move_and_exercise(
-    ball: Ball, payout: Payout, move: float, source: Floats, values: Floats, decisions: Decisions
+    ball: Ball, payout: Payout, move: float, arrays: tuple[Floats, Floats], decisions: Decisions
 ) -> int:
-    """The move along the last axis, with this probability to each side, and then exercise.
+    """From the first array to the second: a move along the last axis, and then exercise.
 
-    Each node's nearness goes to `decisions`, unless that is empty. Returns the number of nodes.
+    `move` is the probability of each side. Each node's nearness goes to `decisions`, unless that
+    is empty. Returns the number of nodes.
     """
     # Stated as constants, the usual counts of terms and legs let LLVM unroll their loops.
-    counts = payout.terms, payout.rainbow_legs
+    counts = payout.terms, payout.legs
     one, two, three, four = constant(1), constant(2), constant(3), constant(4)
     if counts == (three, one):
-        return _sweep_rows(ball, payout, three, one, move, source, values, decisions)
+        return _sweep_rows(ball, payout, (three, one), move, arrays, decisions)
     if counts == (three, two):
-        return _sweep_rows(ball, payout, three, two, move, source, values, decisions)
+        return _sweep_rows(ball, payout, (three, two), move, arrays, decisions)
     if counts == (four, one):
-        return _sweep_rows(ball, payout, four, one, move, source, values, decisions)
+        return _sweep_rows(ball, payout, (four, one), move, arrays, decisions)
     if counts == (four, three):
-        return _sweep_rows(ball, payout, four, three, move, source, values, decisions)
-    return _sweep_rows(
-        ball, payout, payout.terms, payout.rainbow_legs, move, source, values, decisions
-    )
+        return _sweep_rows(ball, payout, (four, three), move, arrays, decisions)
+    return _sweep_rows(ball, payout, counts, move, arrays, decisions)
 
 
 @borrowing
 def _sweep_rows(
     ball: Ball,
     payout: Payout,
-    terms: int,
-    rainbow_legs: int,
+    counts: tuple[int, int],
     move: float,
-    source: Floats,
-    values: Floats,
+    arrays: tuple[Floats, Floats],
     decisions: Decisions,
 ) -> int:
-    note, sides, stay = 0, splat(move), splat(1 - 2 * move)
+    (terms, legs), (source, values) = counts, arrays
+    entry, sides, stay = 0, splat(move), splat(1 - 2 * move)
     for row in range(len(ball.places)):
         half = ball.halves[EARLIER, row]
         if half == 0:
@@ -83,14 +81,14 @@ def _sweep_rows(
         for k in range(-half, half, LANES):
             at = here + k
             held = stay * load(source, at) + sides * (load(source, at - 1) + load(source, at + 1))
-            proceeds = proceeds_at(payout, NOW, terms, rainbow_legs, k)
-            loss = proceeds - proceeds_at(payout, NEXT, terms, rainbow_legs, k)
+            proceeds = proceeds_at(payout, NOW, terms, legs, k)
+            loss = proceeds - proceeds_at(payout, NEXT, terms, legs, k)
             value, nearness = _soft_maximum(held, proceeds, loss)
             store(values, at, value)
             if len(decisions):
-                store_bytes(decisions, note + half + k, splat(WHOLE) * nearness + splat(0.5))
-        note += 2 * half
-    return note
+                store_bytes(decisions, entry + half + k, splat(WHOLE) * nearness + splat(0.5))
+        entry += 2 * half
+    return entry
 
 
 @borrowing

@@ -1,7 +1,6 @@
 """A whole lattice: back for the values, then forward for the probabilities."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,25 +9,20 @@ from engines.methods.lattice.dated_exercise import exercise
 from engines.methods.lattice.diffusion import diffuse_back, diffuse_forward
 from engines.methods.lattice.halving import halved, link_grids
 from engines.methods.lattice.payments import collect_exercised, collect_payoff, ledger_for
-from engines.methods.lattice.payout import NEXT, NOW, Decisions, Payout, add_payoff, payout_on
+from engines.methods.lattice.payout import (
+    NEXT,
+    NOW,
+    Decisions,
+    Payout,
+    TermPayoff,
+    add_payoff,
+    payout_on,
+)
 from engines.methods.lattice.plan import Plan
 from engines.methods.lattice.root import RootStencil, root_derivatives
 from engines.methods.lattice.soft_exercise import move_and_exercise
 from engines.numerics.arrays import Floats, Ints
-from engines.numerics.jit import borrowing, kernel
-
-
-class TermPayoff(NamedTuple):
-    """At a step at time t, term j is worth forwards[step, NOW, j] exp(g_j z - |g_j|^2 t / 2).
-
-    g_j is row j of `loadings`, and the forwards are those to the plan's `paid_times`. See `Terms`
-    for `rainbow_legs` and `best_or_worst`.
-    """
-
-    forwards: Floats
-    loadings: Floats
-    rainbow_legs: int
-    best_or_worst: float
+from engines.numerics.jit import borrowing, inlined, kernel
 
 
 @kernel
@@ -36,32 +30,27 @@ def sweep_back(
     plan: Plan, payoff: TermPayoff, root: RootStencil, decisions: Decisions
 ) -> tuple[float, Floats, Floats, Ints]:
     """Today's value with its gradient and Hessian in z, and where each step's decisions end."""
-    loadings, rainbow_legs, best_or_worst = (
-        payoff.loadings,
-        payoff.rainbow_legs,
-        payoff.best_or_worst,
-    )
-    dimensions = loadings.shape[1]
+    dimensions = payoff.loadings.shape[1]
     marks, centre = np.zeros(len(plan.times), np.int64), np.zeros(dimensions)
     ball = ball_of(dimensions, plan.radii[0])
     values = np.zeros(ball.size)
     for grid in range(len(plan.radii)):
         if grid > 0:
             ball, values = halved(ball, values, plan.radii[grid], plan.entry_variances[grid])
-        payout = payout_on(ball, plan.spacings[grid], loadings, rainbow_legs, best_or_worst)
+        payout = payout_on(ball, plan.spacings[grid], payoff)
         if grid == 0:
             for sample in range(len(plan.samples)):
-                _set_levels(payout, plan, payoff, grid, plan.samples[sample])
+                _set_centres(payout, plan, payoff, grid, plan.samples[sample])
                 add_payoff(ball, payout, 1 / len(plan.samples), values)
         spare = values.copy()
         for step in range(plan.first_steps[grid], plan.first_steps[grid + 1]):
-            _set_levels(payout, plan, payoff, step, centre)
+            _set_centres(payout, plan, payoff, step, centre)
             room, count = decisions[marks[step - 1] :], 0
             if plan.soft:
                 # The last axis is left to the exercise, which saves a pass over the rows.
                 values, spare, move = step_back(plan, step, ball, dimensions - 1, values, spare)
                 target = spare if move else values
-                count = move_and_exercise(ball, payout, move, values, target, room)
+                count = move_and_exercise(ball, payout, move, (values, target), room)
                 if move:
                     values, spare = spare, values
             else:
@@ -78,9 +67,7 @@ def step_back(
     plan: Plan, step: int, ball: Ball, axes: int, values: Floats, spare: Floats
 ) -> tuple[Floats, Floats, float]:
     """The values moved along the first axes, the spare array, and the chance of a move by one."""
-    probabilities = plan.probabilities[
-        plan.probability_ends[step - 1] : plan.probability_ends[step]
-    ]
+    probabilities = _probabilities_at(plan, step)
     keep_within(ball, plan.step_radii[step])
     if len(probabilities) == 0:
         return values, spare, 0.0
@@ -97,13 +84,9 @@ def sweep_forward(
     Per term, the result holds the value paid, its derivative in the term's growth over the life,
     and its derivatives in the term's loadings.
     """
-    loadings, rainbow_legs, best_or_worst = (
-        payoff.loadings,
-        payoff.rainbow_legs,
-        payoff.best_or_worst,
-    )
+    loadings = payoff.loadings
     terms, dimensions = loadings.shape
-    paid, totals = np.zeros((2, terms, 1 + dimensions)), np.zeros((terms, 2 + dimensions))
+    totals = np.zeros((terms, 2 + dimensions))
     ball, centre = ball_of(dimensions, plan.radii[-1]), np.zeros(dimensions)
     between_samples = plan.spacings[0] / len(plan.samples) ** (1 / dimensions)
     sharp, blurred = ledger_for(loadings, 0.0), ledger_for(loadings, between_samples)
@@ -111,18 +94,17 @@ def sweep_forward(
     for k in range(root.weights.shape[1]):
         mass[ball.size // 2 + root.first + k] = root.weights[0, k]
     for grid in range(len(plan.radii) - 1, -1, -1):
-        payout = payout_on(ball, plan.spacings[grid], loadings, rainbow_legs, best_or_worst)
+        payout = payout_on(ball, plan.spacings[grid], payoff)
         spare = np.zeros(ball.size)
         for step in range(plan.first_steps[grid + 1] - 1, plan.first_steps[grid] - 1, -1):
-            probabilities = plan.probabilities[
-                plan.probability_ends[step - 1] : plan.probability_ends[step]
-            ]
+            probabilities = _probabilities_at(plan, step)
             keep_within(ball, plan.step_radii[step])
             if plan.exercisable[step]:
-                _set_levels(payout, plan, payoff, step, centre)
-                noted = decisions[marks[step - 1] :]
-                collect_exercised(ball, payout, sharp, plan.soft, mass, noted, paid)
-                _add_to_totals(paid, plan, loadings, step, centre, totals)
+                _set_centres(payout, plan, payoff, step, centre)
+                collect_exercised(
+                    ball, payout, sharp, plan.soft, mass, decisions[marks[step - 1] :]
+                )
+                _add_to_totals(sharp.paid, plan, loadings, step, centre, totals)
             if len(probabilities):
                 diffuse_forward(ball, probabilities, mass, spare)
                 if dimensions % 2:
@@ -138,14 +120,19 @@ def sweep_forward(
             for node in range(ball.size):
                 mass[node] /= len(plan.samples)
             for sample in range(len(plan.samples)):
-                _set_levels(payout, plan, payoff, grid, plan.samples[sample])
-                collect_payoff(ball, payout, blurred, mass, paid)
-                _add_to_totals(paid, plan, loadings, grid, plan.samples[sample], totals)
+                _set_centres(payout, plan, payoff, grid, plan.samples[sample])
+                collect_payoff(ball, payout, blurred, mass)
+                _add_to_totals(blurred.paid, plan, loadings, grid, plan.samples[sample], totals)
     return totals
 
 
+@inlined
+def _probabilities_at(plan: Plan, step: int) -> Floats:
+    return plan.probabilities[plan.probability_ends[step - 1] : plan.probability_ends[step]]
+
+
 @borrowing
-def _set_levels(payout: Payout, plan: Plan, payoff: TermPayoff, step: int, z: Floats) -> None:
+def _set_centres(payout: Payout, plan: Plan, payoff: TermPayoff, step: int, z: Floats) -> None:
     """Each term's worth at this step, with the grid's centre moved to z."""
     for term in range(payout.terms):
         exponent = 0.0
@@ -153,8 +140,8 @@ def _set_levels(payout: Payout, plan: Plan, payoff: TermPayoff, step: int, z: Fl
             loading = payoff.loadings[term, axis]
             exponent += loading * (z[axis] - loading * plan.times[step] / 2)
         factor = math.exp(exponent)
-        payout.levels[NOW, term] = payoff.forwards[step, NOW, term] * factor
-        payout.levels[NEXT, term] = payoff.forwards[step, NEXT, term] * factor
+        payout.centres[NOW, term] = payoff.forwards[step, NOW, term] * factor
+        payout.centres[NEXT, term] = payoff.forwards[step, NEXT, term] * factor
 
 
 @borrowing

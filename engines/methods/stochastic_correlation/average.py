@@ -64,17 +64,10 @@ def average_moments(
     spreads, spacing = process.spread(times), _spacing(process, horizon / steps)
     points, transform = chebyshev_points(degree)
     correlations = span.correlations(points)
-    moments = _follow(
-        process.mean(times),
-        process.vol * spacing,
-        np.ceil(spreads * (_DEVIATIONS / spacing)).astype(np.int64),
-        math.exp(-process.speed * times[1]),
-        spreads[1] / spacing,
-        correlations,
-        transform,
-        span.middle,
-        span.radius,
-    )
+    reaches = np.ceil(spreads * (_DEVIATIONS / spacing)).astype(np.int64)
+    moves = _transitions(reaches[-1], math.exp(-process.speed * times[1]), spreads[1] / spacing)
+    states = process.mean(times), process.vol * spacing, reaches
+    moments = _follow(states, moves, correlations, transform, (span.middle, span.radius))
     if horizon >= expiry:
         return moments
     weights, share = transform @ moments, horizon / expiry
@@ -117,24 +110,19 @@ def _spacing(process: Process, step: float) -> float:
 
 @kernel
 def _follow(
-    means: Floats,
-    spacing: float,
-    reaches: Ints,
-    decay: float,
-    move: float,
+    states: tuple[Floats, float, Ints],
+    moves: tuple[Ints, Floats],
     correlations: Floats,
     transform: Floats,
-    middle: float,
-    radius: float,
+    span: tuple[float, float],
 ) -> Floats:
     """Carry the joint distribution of y and the running average forward through time.
 
-    At step t, y is means[t] + spacing x (a state within reaches[t] of 0). A step multiplies the
-    state by `decay` and adds a normal move of deviation `move`. In each state the running average
-    is held as masses at the Chebyshev points `correlations`.
+    At step t, y is means[t] + spacing x (a state within reaches[t] of 0). In each state the
+    running average is held as masses at the Chebyshev points `correlations`.
     """
+    (means, spacing, reaches), (landings, chances), (middle, radius) = states, moves, span
     steps, size, centre = len(means) - 1, len(correlations), reaches[-1]
-    landings, chances = _transitions(centre, decay, move)
     masses, moved = np.zeros((2 * centre + 1, size)), np.zeros((2 * centre + 1, size))
     masses[centre, 0] = 1.0
     positions, earlier, latest = np.empty(size), np.empty(size), np.empty(size)
@@ -179,7 +167,10 @@ def _follow(
 
 @kernel
 def _transitions(centre: int, decay: float, move: float) -> tuple[Ints, Floats]:
-    """From each state, the lowest state reached in a step and the chances from there up."""
+    """From each state, the lowest state reached in a step and the chances from there up.
+
+    A step multiplies the state by `decay`, and adds a normal move of deviation `move`.
+    """
     reach = math.ceil(_DEVIATIONS * move)
     landings = np.empty(2 * centre + 1, np.int64)
     chances = np.empty((2 * centre + 1, 2 * reach + 1))

@@ -17,7 +17,7 @@ from engines.methods.stochastic_correlation.smoothing import has_ridge
 from engines.models.correlation import Process, input_scales
 from engines.models.options import Lognormal
 from engines.risk.bumping import Bumps, bumped_greeks
-from engines.risk.convergence import GreekLadder, converge_greeks, extrapolated
+from engines.risk.convergence import GreekLadder, converge_greeks
 from engines.risk.mixing import mix_greeks
 from engines.risk.refinement import ErrorModel, Ladder, Margins, Sample, refine
 from engines.valuation import Greeks, Valuation
@@ -57,8 +57,8 @@ def price_on_lattice(job: OptionJob) -> Valuation:
 
     ladder = Ladder(lambda level: 2**level, sample_at, cost_at, job.limit.times(1 / 7))
     level, price, error = refine(ladder, _ERROR_MODEL, job.tolerance)
-    best_at = extrapolated(greeks_at, ladder.steps_at, _ERROR_MODEL.orders)
-    greeks, doubts = converge_greeks(job, GreekLadder(best_at, greek_cost), min(level, 3))
+    greek_ladder = GreekLadder(greeks_at, greek_cost, _ERROR_MODEL.orders)
+    greeks, doubts = converge_greeks(job, greek_ladder, min(level, 3))
     grid = grid_at(level)
     size = {"steps": int(grid.counts.sum()), "levels": grid.states - 1}
     method: dict[str, str | int] = {"name": "correlation_lattice", **size}

@@ -102,37 +102,16 @@ def _expect(values: Floats, later: Floats, storage: Storage, step: int) -> None:
     for sheet in range(storage.sheets):
         width, corner = _width(storage, step, sheet), sheet * storage.sheet_size
         offsets = storage.branch_offsets[sheet * branches : (sheet + 1) * branches]
+        stencil = offsets, storage.probabilities, discount
         for channel in range(corner, len(values), storage.channel_size):
-            _weigh(
-                values,
-                channel,
-                later,
-                channel,
-                storage.strides,
-                width,
-                offsets,
-                storage.probabilities,
-                discount,
-                0.0,
-            )
+            _weigh(values, later, (channel, channel), (storage.strides, width), stencil, 0.0)
         for stride in storage.strides:  # only the inner nodes have all their neighbours
             corner += stride
         for layer in range(corner, len(values), storage.layer_size):
             for k in range(len(storage.difference_offsets)):
-                target = layer + (k + 1) * storage.channel_size
-                offsets, weights = storage.difference_offsets[k], storage.difference_weights[k]
-                _weigh(
-                    values,
-                    target,
-                    values,
-                    layer,
-                    storage.strides,
-                    width - 2,
-                    offsets,
-                    weights,
-                    1.0,
-                    1.0,
-                )
+                starts = layer + (k + 1) * storage.channel_size, layer
+                stencil = storage.difference_offsets[k], storage.difference_weights[k], 1.0
+                _weigh(values, values, starts, (storage.strides, width - 2), stencil, 1.0)
 
 
 @inlined
@@ -196,17 +175,14 @@ def _row_payoffs(payoffs: Floats, rules: Rules, step: int, width: int, row: int)
 @kernel
 def _weigh(
     values: Floats,
-    target: int,
     source: Floats,
-    origin: int,
-    strides: Ints,
-    width: int,
-    offsets: Ints,
-    weights: Floats,
-    scale: float,
+    starts: tuple[int, int],
+    cube: tuple[Ints, int],
+    stencil: tuple[Ints, Floats, float],
     kept: float,
 ) -> None:
-    """The cube at `target` keeps a share of itself, and adds shifts of the one at `origin`."""
+    """The cube in `values` keeps a share of itself, and adds shifts of the one in `source`."""
+    (target, origin), (strides, width), (offsets, weights, scale) = starts, cube, stencil
     for row in range(_rows(strides, width)):
         start = _row_start(strides, width, row)
         for k in range(0, len(offsets), GROUP):

@@ -1,5 +1,6 @@
 """A specification as a pricing method: with its refusals, cost, Greeks and warnings."""
 
+from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -86,9 +87,11 @@ class TreeMethod:
             return tree.fault is None
 
         remedies = []
-        fewest = _first(lambda steps: works(replace(method, steps=steps)), method.steps)
-        if fewest and self.cost(replace(job, method=replace(method, steps=fewest))).fits(job.limit):
-            remedies.append(f"at least {fewest} steps")
+        more = range(method.steps, 10**9)
+        found = bisect_left(more, True, key=lambda steps: works(replace(method, steps=steps)))
+        fewest = replace(method, steps=method.steps + found)
+        if works(fewest) and self.cost(replace(job, method=fewest)).fits(job.limit):
+            remedies.append(f"at least {fewest.steps} steps")
         if "stretch" in self.parameters:
             stretches = sorted(np.arange(100, 300) / 100, key=lambda s: abs(s - method.stretch))
             valid = (s for s in stretches if works(replace(method, stretch=float(s))))
@@ -105,17 +108,6 @@ class TreeMethod:
             f"Use {', or '.join(remedies)}",
             ("method", "steps"),
         )
-
-
-def _first(works: Callable[[int], bool], failing: int) -> int | None:
-    """The fewest steps above `failing` that work, if a billion do."""
-    enough = 10**9
-    if not works(enough):
-        return None
-    while enough - failing > 1:
-        middle = (failing + enough) // 2
-        failing, enough = (failing, middle) if works(middle) else (middle, enough)
-    return enough
 
 
 def _coarseness(layout: Layout) -> list[Notice]:

@@ -1,0 +1,119 @@
+"""`auto` under each model, and the exact methods that it chooses among."""
+
+from functools import partial
+
+from engines.job import OptionJob
+from engines.methods.analytic.barrier import why_no_closed_form
+from engines.methods.analytic.european import price_european
+from engines.methods.auto import needs_one_asset, price_auto, price_one_asset
+from engines.methods.finite_difference.method import price_on_grid
+from engines.methods.mixture import price_mixture
+from engines.methods.stochastic_correlation.auto import price_stochastic_correlation
+from engines.products.payoffs import WeightedSum
+from engines.registry.features import BONDS, CURVES, ONE_ASSET_PATHS, Feature
+from engines.registry.row import ON_ONE_ASSET, ON_SEVERAL, ONE_FACTOR, OPTIONS, TWO_FACTOR, Row
+
+_MOST_LATTICE_ASSETS = 5
+_auto = partial(Row, "auto", parameters=("tolerance",))
+_exact = partial(Row, exercises=("european",))
+
+
+def _has_a_simpler_route(job: OptionJob) -> str | None:
+    return None if needs_one_asset(job) else "it has no barrier, touch or cash dividend"
+
+
+def _not_closed_form(job: OptionJob) -> str | None:
+    payoff = job.contract.payoff
+    if isinstance(payoff, WeightedSum) and sum(map(bool, (*payoff.weights, payoff.strike))) > 2:
+        return "a sum of two assets and a strike, or of more assets, has no closed form"
+    return None
+
+
+def _not_a_sum(job: OptionJob) -> str | None:
+    return (
+        None if isinstance(job.contract.payoff, WeightedSum) else "this average has a closed form"
+    )
+
+
+def _beyond_the_lattice(job: OptionJob) -> str | None:
+    option, is_large = job.contract, len(job.market.assets) > _MOST_LATTICE_ASSETS
+    if is_large and option.exercise != "european" and isinstance(option.payoff, WeightedSum):
+        return f"early exercise on an arithmetic sum takes at most {_MOST_LATTICE_ASSETS} assets"
+    return None
+
+
+ROWS = (
+    _auto(
+        "Reiner-Rubinstein where it is exact; else an extrapolated finite-difference grid.",
+        price_one_asset,
+        ON_ONE_ASSET,
+        ONE_ASSET_PATHS,
+        objection=_has_a_simpler_route,
+    ),
+    _auto(
+        "Closed forms, quadrature or Sobol points when European; else the decoupled lattice.",
+        price_auto,
+        ("vanilla", *ON_SEVERAL),
+        CURVES,
+        assets=(1, 50),
+        objection=_beyond_the_lattice,
+    ),
+    _auto(
+        "Constant-correlation prices mixed over the average correlation; else a lattice.",
+        price_stochastic_correlation,
+        ON_SEVERAL,
+        CURVES,
+        ("stochastic_correlation",),
+        assets=(2, 2),
+    ),
+    _auto(
+        "The lognormal price of each state, weighted by its chance.",
+        partial(price_mixture, price_auto),
+        OPTIONS,
+        ONE_ASSET_PATHS,
+        ("normal_mixture",),
+        assets=(1, 2),
+    ),
+    _auto(
+        "A finite-difference grid with every event on it, refined and extrapolated",
+        price_on_grid,
+        ("convertible",),
+        BONDS,
+        ONE_FACTOR + TWO_FACTOR,
+    ),
+    _exact(
+        "closed_form",
+        "Reiner and Rubinstein's barrier formulas.",
+        price_one_asset,
+        ("barrier",),
+        frozenset({Feature.BARRIER}),
+        objection=why_no_closed_form,
+    ),
+    _exact(
+        "closed_form",
+        "Reiner and Rubinstein's one-touch formula.",
+        price_one_asset,
+        ("digital",),
+        frozenset({Feature.ONE_TOUCH}),
+        exercises=("american",),
+        objection=why_no_closed_form,
+    ),
+    _exact(
+        "closed_form",
+        "Black-Scholes, Margrabe, Stulz, Johnson, Heynen-Kat, and geometric and log baskets.",
+        price_european,
+        ("vanilla", *ON_SEVERAL),
+        CURVES,
+        assets=(1, 50),
+        objection=_not_closed_form,
+    ),
+    _exact(
+        "quadrature",
+        "One factor in closed form and the others by Gauss rules (Pearson; Choi).",
+        price_european,
+        ("spread", "basket"),
+        CURVES,
+        assets=(2, 5),
+        objection=_not_a_sum,
+    ),
+)

@@ -1,0 +1,46 @@
+"""Small jobs that between them run every kernel, to warm a worker."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from engines.job import Job, Method, OptionJob
+from engines.market import Asset, Curve, Dividend, Market
+from engines.models.convertibles import HungWang
+from engines.models.options import StochasticCorrelation
+from engines.products.convertible import Convertible, Window
+from engines.products.option import Exercise, Option
+from engines.products.payoffs import Digital, Payoff, Rainbow, WeightedSum
+
+
+def samples() -> list[Job[Any]]:
+    """The lattice's come first and the grid's last, so that two processes can share the work."""
+    spread, asset = WeightedSum(1, 0.1, (1.0, -1.0)), Asset(1.0, 0.3, 0.1)
+
+    def option(product: str, payoff: Payoff, assets: int, exercise: Exercise) -> OptionJob:
+        market = Market(Curve.flat(0.05), (asset,) * assets, np.eye(assets))
+        terms = Option(payoff, 1.0, exercise, (0.5, 1.0) if exercise == "bermudan" else ())
+        return Job(product, terms, market, method=Method(tolerance=0.1, steps=4))
+
+    def by(name: str, job: Job[Any]) -> Job[Any]:
+        return replace(job, method=replace(job.method, name=name))
+
+    put = option("vanilla", WeightedSum(-1, 1.0), 1, "american")
+    put = replace(put, market=put.market.with_asset(0, dividends=(Dividend(0.5, 0.1),)))
+    moving = replace(option("spread", spread, 2, "american"), greeks=frozenset())
+    moving = replace(moving, model=StochasticCorrelation(1.0, 0.0, 0.1))
+    terms = Convertible(100.0, 1.0, 100.0, 100.0, Window(0.0, 1.0))
+    bond = Job("convertible", terms, put.market, HungWang(0.1), put.method, frozenset())
+    return [
+        option("rainbow", Rainbow(1, 1.0, on_max=True), 2, "american"),
+        option("digital", Digital((1.0, 1.0), (1, 1)), 2, "bermudan"),
+        option("spread", spread, 2, "european"),
+        option("spread", WeightedSum(1, 0.0, (1.0, -1.0, -0.1)), 3, "european"),
+        option("digital", Digital((1.0,), (1,)), 1, "european"),
+        option("basket", WeightedSum(1, 1.0, (1 / 6,) * 6), 6, "european"),
+        replace(moving, contract=Option(spread, 1.0)),
+        *(by(name, moving) for name in ("auto", "hull")),
+        *(by(name, put) for name in ("crr", "adaptive_mesh", "auto")),
+        *(by(name, bond) for name in ("product_of_trees", "auto")),
+    ]
