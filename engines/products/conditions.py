@@ -46,9 +46,7 @@ def option_conditions(option: Option) -> Iterator[StepCondition]:
     if barrier := claim.barrier:
         out = StepCondition(KNOCK_OUT, 0.0, expiry, barrier.rebate, barrier.rebate_shares)
         knock = out if barrier.knocks_out else StepCondition(KNOCK_IN, 0.0, expiry)
-        # Just beyond the level, so that a node on it holds the limit from the living side.
-        side = -1 if barrier.is_down else 1
-        yield _on_side(knock, side, barrier.level * (1 + side * 3 * TIE))
+        yield _on_side(knock, -1 if barrier.is_down else 1, barrier.level)
 
 
 def _on_side(condition: StepCondition, side: int, level: float) -> StepCondition:

@@ -86,9 +86,11 @@ def decide(table: Floats, stock: float, hold: float) -> tuple[float, int]:
     call, offer, call_row, offer_row = np.inf, -np.inf, HELD, HELD
     for row in range(len(table)):
         paid = payment(table, row, stock, np.nan)
-        if table[row, KIND] >= KNOCK_OUT and not np.isnan(paid):
-            return paid, row
-        if table[row, KIND] == CALL and paid < call:
+        if table[row, KIND] >= KNOCK_OUT:
+            # A node on the barrier holds the limit from the living side.
+            if table[row, LOW] < stock < table[row, HIGH]:
+                return paid, row
+        elif table[row, KIND] == CALL and paid < call:
             call, call_row = paid, row
         elif table[row, KIND] != CALL and paid > offer:
             offer, offer_row = paid, row

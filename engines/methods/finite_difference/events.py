@@ -90,8 +90,12 @@ def _moved(schedule: Schedule, later: Slice, prices: Floats) -> tuple[Floats, Fl
     for j in range(len(values)):
         first, end = 1, len(stock) - 1
         is_barred = not bounds.converts and j >= schedule.knocks_in
-        if is_barred and min(bounds.top + 1, end) - max(bounds.bottom, first) > 1:
-            first, end = max(bounds.bottom, first), min(bounds.top + 1, end)
+        if is_barred and first < bounds.bottom < end:  # the barrier's node is the first to count
+            first = bounds.bottom - 1
+            values[j, first] = bounds.lower_value
+        if is_barred and first <= bounds.top < end - 1:
+            end = bounds.top + 2
+            values[j, end - 1] = bounds.upper_value
         for part, source in enumerate((values, cash)):
             found = interpolate(stock[first:end], source[j][first:end], prices)
             for i in range(len(prices)):
@@ -153,7 +157,7 @@ def _cash_part(table: Floats, row: int, value: float, held_cash: float) -> float
 @kernel
 def _place_kink(stock: Floats, values: Floats, level: float, value: float, share: float) -> None:
     """Add the area under a kink whose value is known. With a `share` of 0 it all goes below."""
-    i = last_node_below(stock, level * (1 - TIE))
+    i = last_node_below(stock, level)
     if 1 <= i < len(stock) - 3:
         at = (level - stock[i]) / (stock[i + 1] - stock[i])
         _add_area(stock, values, i, share * (1 + at) / 3, (value - _along(values, i, at)) / 2)

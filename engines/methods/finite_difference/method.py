@@ -26,12 +26,12 @@ _STALLED = Notice(
 
 def price_on_grid(job: Job[Any]) -> Valuation:
     """Value a convertible, or an option on one asset that has not terminated."""
-    is_bond = isinstance(job.contract, Convertible)
+    is_bond, scale = isinstance(job.contract, Convertible), job.contract.scale(job.market)
     grid = ConvertibleGrid(job) if is_bond else OptionGrid(job)
     value_at, lowest = cache(lambda level: grid.value(level, job)), grid.error_model.fewest - 1
 
     def sample_at(level: int) -> Sample:
-        return Sample(price := value_at(level).price, floor=_NOISE * abs(price))
+        return Sample(price := value_at(level).price, floor=_NOISE * max(abs(price), scale / 10))
 
     def greeks_at(level: int, names: frozenset[str]) -> Greeks:
         return grid.greeks(level, asking(names), value_at(level))

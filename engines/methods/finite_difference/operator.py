@@ -7,7 +7,7 @@ import numpy as np
 from engines.numerics.arrays import Floats
 from engines.numerics.interpolation import last_node_below
 from engines.numerics.jit import borrowing, kernel
-from engines.products.conditions import CALL, CONVERSION, KNOCK_OUT, TIE
+from engines.products.conditions import CALL, CONVERSION, KNOCK_OUT
 from engines.products.rights import payment
 from engines.products.schedule import CASH, HIGH, KIND, LOW, SHARES
 
@@ -62,8 +62,8 @@ def boundaries_of(table: Floats, stock: Floats) -> Boundaries:
             lower_value = max(lower_value, payment(table, row, lower, 0.0))
         if table[row, KIND] != CALL and upper < np.inf:
             upper_value = max(upper_value, payment(table, row, upper, 0.0))
-    bottom = last_node_below(stock, lower * (1 + TIE)) + (lower > 0)
-    top = last_node_below(stock, upper * (1 - TIE))
+    bottom = last_node_below(stock, np.nextafter(lower, np.inf)) + (lower > 0)
+    top = last_node_below(stock, upper)
     return Boundaries(bottom, top, lower, upper, lower_value, upper_value, shares > 0)
 
 

@@ -38,7 +38,7 @@ def _held_value(
     values, _, outcomes = line
     if spot >= bounds.upper:
         return np.inf, 0.0, 0.0
-    first = last_node_below(stock, spot * (1 + 2 * TIE))
+    first = min(last_node_below(stock, spot * (1 + 2 * TIE)), bounds.top)
     if outcomes[first] != HELD and outcomes[first + 1] != HELD:
         return np.inf if outcomes[first] == CALL else -np.inf, 0.0, 0.0
     for inner, side, level, value in (
