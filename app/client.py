@@ -31,6 +31,7 @@ _SCENARIOS = TypeAdapter(ScenariosAnswer)
 _IMPLIED = TypeAdapter(ImpliedAnswer)
 _ITEMS_PER_BATCH = 10_000
 _LONGEST_WAIT_SECONDS = 60.0
+_DROPS = (httpx.ReadError, httpx.WriteError, httpx.RemoteProtocolError)
 
 
 class PricerError(Exception):
@@ -44,11 +45,35 @@ class PricerError(Exception):
         return f"{self.problem.detail} ({self.problem.status} {self.problem.code})"
 
 
+class _Retries:
+    """What is left of one call's retries. Pricing changes nothing, so any call may be repeated."""
+
+    def __init__(self, count: int) -> None:
+        self.left = count
+        self._drops = 0
+
+    def wait(self, seconds: float) -> None:
+        self.left -= 1
+        time.sleep(seconds)
+
+    @contextmanager
+    def forgiving_a_drop(self) -> Iterator[None]:
+        """After a drop, a refused connection is forgiven too: the service may be restarting."""
+        try:
+            yield
+        except (*_DROPS, httpx.ConnectError) as error:
+            if self.left <= 0 or not (self._drops or isinstance(error, _DROPS)):
+                raise
+            # At once the first time, since most often an idle connection has just been closed.
+            self.wait(min(2**self._drops - 1, 8))
+            self._drops += 1
+
+
 class Client:
     """A connection to one service. A request is a schema object, or a mapping of its JSON.
 
-    A 503 is tried again up to `retries` times, each after the wait that `Retry-After` gives.
-    `timeout` is the longest silence from the service, in seconds.
+    A 503 or a dropped connection is tried again up to `retries` times; a 503 after the wait that
+    `Retry-After` gives. `timeout` is the longest silence from the service, in seconds.
     """
 
     def __init__(
@@ -61,6 +86,9 @@ class Client:
     ) -> None:
         headers = {b"content-type": b"application/json"}
         if api_key:
+            if not api_key.strip().isprintable():
+                # Refused here, because the error from sending it would quote it.
+                raise _failure(401, "unauthorized", "the API key holds a control character")
             headers[b"x-api-key"] = api_key.strip().encode()
         with _as_pricer_error():
             self._http = httpx.Client(base_url=url, headers=headers, timeout=timeout)
@@ -86,15 +114,8 @@ class Client:
         """
         remaining, offset = iter(requests), 0
         while part := list(islice(remaining, _ITEMS_PER_BATCH)):
-            answered = 0
-            with self._post("/v1/batch", {"requests": part}, "application/x-ndjson") as response:
-                for line in _lines(response.iter_bytes()):
-                    item = _BATCH_ITEM.validate_json(line)
-                    item.index += offset
-                    answered += 1
-                    yield item
-            if answered != len(part):
-                raise _failure(502, "bad_answer", f"{answered} of {len(part)} answers arrived")
+            with _as_pricer_error():
+                yield from self._answers(dict(enumerate(part, offset)))
             offset += len(part)
 
     def scenarios(
@@ -119,29 +140,55 @@ class Client:
         search = {"asset": asset, "pair": pair, "range": range}
         return self._call("/v1/implied", body | search, _IMPLIED)
 
+    def _answers(self, unanswered: dict[int, _Request]) -> Iterator[BatchResult | BatchFailure]:
+        """If the connection drops, only what is still unanswered is sent again."""
+        total, retries = len(unanswered), _Retries(self._retries)
+        while unanswered:
+            indices, body = dict(enumerate(unanswered)), {"requests": list(unanswered.values())}
+            with (
+                retries.forgiving_a_drop(),
+                self._post("/v1/batch", body, "application/x-ndjson", retries) as response,
+            ):
+                for line in _lines(response.iter_bytes()):
+                    item = _BATCH_ITEM.validate_json(line)
+                    if item.index not in indices:
+                        raise _failure(502, "bad_answer", f"answer {item.index} was not expected")
+                    item.index = indices.pop(item.index)
+                    del unanswered[item.index]
+                    retries.left = self._retries
+                    yield item
+                if unanswered:
+                    detail = f"{total - len(unanswered)} of {total} answers arrived"
+                    raise _failure(502, "bad_answer", detail)
+
     def _call(self, path: str, body: object, answer: TypeAdapter[_T]) -> _T:
-        with self._post(path, body, "application/json") as response:
-            return answer.validate_json(response.read())
+        retries = _Retries(self._retries)
+        while True:
+            with (
+                _as_pricer_error(),
+                retries.forgiving_a_drop(),
+                self._post(path, body, "application/json", retries) as response,
+            ):
+                return answer.validate_json(response.read())
 
     @contextmanager
-    def _post(self, path: str, body: object, accept: str) -> Iterator[httpx.Response]:
+    def _post(
+        self, path: str, body: object, accept: str, retries: _Retries
+    ) -> Iterator[httpx.Response]:
         """A successful response, with its body still to be read."""
-        with _as_pricer_error():
-            content = to_json(body, exclude_none=True, fallback=_plain)
-            request = self._http.build_request(
-                "POST", path, content=content, headers={"accept": accept}
-            )
-            retries = self._retries
-            while True:
-                with closing(self._http.send(request, stream=True)) as response:
-                    if response.is_success:
-                        yield response
-                        return
-                    wait = _retry_after(response.headers.get("retry-after", "1"))
-                    if response.status_code != 503 or retries <= 0 or wait > _LONGEST_WAIT_SECONDS:
-                        raise PricerError(_problem_in(response))
-                retries -= 1
-                time.sleep(wait)
+        content = to_json(body, exclude_none=True, fallback=_plain)
+        request = self._http.build_request(
+            "POST", path, content=content, headers={"accept": accept}
+        )
+        while True:
+            with closing(self._http.send(request, stream=True)) as response:
+                if response.is_success:
+                    yield response
+                    return
+                wait = _retry_after(response.headers.get("retry-after", "1"))
+                if response.status_code != 503 or retries.left <= 0 or wait > _LONGEST_WAIT_SECONDS:
+                    raise PricerError(_problem_in(response))
+            retries.wait(wait)
 
 
 def _product_of(request: _Request) -> str:
@@ -199,7 +246,10 @@ def _as_pricer_error() -> Iterator[None]:
         yield
     except httpx.TimeoutException as error:
         raise _failure(504, "timed_out", "the service did not answer in time") from error
-    except (httpx.RequestError, httpx.InvalidURL) as error:
+    except httpx.InvalidURL:
+        # Its message quotes the part at fault, which may be a password.
+        raise _failure(503, "unreachable", "cannot reach the service: its URL is invalid") from None
+    except httpx.RequestError as error:
         raise _failure(503, "unreachable", f"cannot reach the service: {error}") from error
     except PydanticSerializationError as error:
         raise _failure(400, "invalid_json", str(error)) from error

@@ -2,6 +2,7 @@ import subprocess
 import sys
 import threading
 import time
+import traceback
 from contextlib import contextmanager
 from datetime import date
 from http.server import BaseHTTPRequestHandler, HTTPServer
@@ -14,6 +15,7 @@ from app.decoding import parse_request
 from schemas.batch import BatchFailure
 from schemas.examples import EXAMPLES
 from schemas.scenarios import Scenario, ScenarioFailure
+from tests.relay import Relay
 from tests.servers import free_port
 from tests.tools.command import example, numbers
 
@@ -126,6 +128,42 @@ def test_a_busy_service_is_tried_again(keyed_server):
         assert problem_of(list, hasty.batch([BARRIER])).status == 503
         threading.Timer(0.3, running.close).start()
         assert [item.price for item in patient.batch([BARRIER])] == [patient.price(BARRIER).price]
+
+
+@contextmanager
+def over_a_link_cut_at(server, cuts, **options):
+    with (
+        Relay(server.client.base_url.port, cuts=cuts) as link,
+        Client(f"http://127.0.0.1:{link.port}", **options) as pricer,
+    ):
+        yield pricer
+    assert link.cuts == []
+
+
+@pytest.mark.parametrize("cut", [0, 400], ids=["before the answer", "within it"])
+def test_a_dropped_connection_is_tried_again(server, pricer, cut):
+    with over_a_link_cut_at(server, [cut]) as unlucky:
+        assert unlucky.price(BARRIER).price == pricer.price(BARRIER).price
+
+
+def test_it_gives_up_on_a_connection_that_keeps_dropping(server):
+    with over_a_link_cut_at(server, [0, 0], retries=1) as unlucky:
+        assert problem_of(unlucky.price, BARRIER).code == "unreachable"
+
+
+def test_a_dropped_batch_goes_on_and_yields_each_answer_once(server):
+    with over_a_link_cut_at(server, [0, 3000]) as unlucky:
+        items = list(unlucky.batch({**BARRIER, "id": number} for number in range(3000)))
+    assert sorted((item.index, item.id) for item in items) == [(n, n) for n in range(3000)]
+
+
+@pytest.mark.parametrize(
+    "arguments", [{"api_key": "hunter\n2"}, {"url": "http://me:hunter/2@localhost"}]
+)
+def test_a_mistyped_secret_is_not_repeated(arguments):
+    with pytest.raises(PricerError) as caught:
+        Client(**arguments)
+    assert "hunter" not in "".join(traceback.format_exception(caught.value))
 
 
 def test_it_waits_as_told_and_gives_up_after_its_retries():
