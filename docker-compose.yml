@@ -4,8 +4,8 @@
 x-pricer: &pricer
   init: true
   read_only: true
-  tmpfs: [/tmp]
-  volumes: ["kernels:/var/cache/pricer"]
+  # Batches are spooled to /tmp, so it is a volume on disk: a tmpfs would hold them in memory.
+  volumes: ["kernels:/var/cache/pricer", /tmp]
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
   restart: unless-stopped
@@ -19,6 +19,9 @@ x-settings: &settings
   PRICER_API_KEYS: ${PRICER_API_KEYS:-}
   PRICER_CORS_ORIGINS: ${PRICER_CORS_ORIGINS:-}
   PRICER_DEADLINE_SECONDS: ${PRICER_DEADLINE_SECONDS:-}
+  PRICER_KEEP_ALIVE_SECONDS: ${PRICER_KEEP_ALIVE_SECONDS:-}
+  PRICER_ROOT_PATH: ${PRICER_ROOT_PATH:-}
+  PRICER_STALL_SECONDS: ${PRICER_STALL_SECONDS:-}
   PRICER_WORKERS: ${PRICER_WORKERS:-}
 
 x-with-dask: &with-dask
@@ -57,7 +60,7 @@ services:
 
   worker:
     <<: [*pricer, *with-dask]
-    command: [dask, worker, "tcp://scheduler:8786", --nthreads, "${WORKER_THREADS:-2}", --no-dashboard]
+    command: [lattice-pricer, worker, "tcp://scheduler:8786", --nthreads, "${WORKER_THREADS:-2}"]
     healthcheck: { disable: true }
     deploy: { replicas: 2 }
     depends_on: [scheduler]

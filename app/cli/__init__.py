@@ -46,5 +46,16 @@ def price(
     raise typer.Exit(price_file(file or "-", url, api_key, as_json))
 
 
+@cli.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})
+def worker(
+    context: typer.Context,
+    scheduler: Annotated[str, typer.Argument(help="Its address, as in tcp://host:8786.")],
+) -> None:
+    """Run a Dask worker that outlasts its scheduler. Other options go to `dask worker`."""
+    from app.cli.cluster_worker import keep_worker_running
+
+    raise typer.Exit(keep_worker_running(scheduler, context.args))
+
+
 def main() -> None:
     cli()
