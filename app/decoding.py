@@ -2,16 +2,29 @@
 
 import json
 from collections import Counter
-from typing import Any, NoReturn
+from functools import cache
+from typing import Any, NoReturn, TypeVar
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import BaseModel, TypeAdapter, ValidationError
 
+from app.fail_fast import fail_fast_validator
 from app.problems import ProblemError, invalid_request
 from schemas.requests import REQUEST_TYPES, AnyRequest, PriceRequest, is_id
 
+Body = TypeVar("Body", bound=BaseModel)
+
 MAX_NESTING = 32
+# A body within both of these is read, or refused with every fault, in a few milliseconds.
+LIGHT_LENGTH, _LIGHT_VALUES = 2**15, 1000
 
 _ANY_REQUEST: TypeAdapter[PriceRequest] = TypeAdapter(AnyRequest)
+
+
+def is_heavy(body: bytes | str) -> bool:
+    """Whether reading it on the event loop would hold up other callers."""
+    if len(body) > LIGHT_LENGTH:
+        return True
+    return (body.count(",") if isinstance(body, str) else body.count(b",")) > _LIGHT_VALUES
 
 
 def decode_json(body: bytes) -> Any:
@@ -42,14 +55,16 @@ def parse_json(text: str) -> Any:
     return value
 
 
-def parse_request(document: Any, product: str | None = None) -> PriceRequest:
+def parse_request(
+    document: Any, product: str | None = None, fail_fast: bool = False
+) -> PriceRequest:
     """Validates a request for `product` or, without one, for the product that it names."""
-    try:
-        if product is None:
-            return _ANY_REQUEST.validate_python(document)
-        return REQUEST_TYPES[product].model_validate(document)
-    except ValidationError as error:
-        raise invalid_request(error.errors(include_url=False), document) from None
+    adapter = _ANY_REQUEST if product is None else _adapter(REQUEST_TYPES[product])
+    return _validate(document, adapter, fail_fast)
+
+
+def parse_body(body: bytes, schema: type[Body]) -> Body:
+    return _validate(decode_json(body), _adapter(schema), is_heavy(body))
 
 
 def id_of(document: Any) -> str | int | None:
@@ -75,6 +90,19 @@ def too_deep() -> ProblemError:
 
 def duplicate_key(key: str) -> ProblemError:
     return ProblemError(400, "duplicate_key", f"duplicate key {key[:100]!r} in one JSON object")
+
+
+@cache
+def _adapter(schema: type[BaseModel]) -> TypeAdapter[Any]:
+    return TypeAdapter(schema)
+
+
+def _validate(document: Any, adapter: TypeAdapter[Any], fail_fast: bool) -> Any:
+    try:
+        return (fail_fast_validator(adapter) if fail_fast else adapter).validate_python(document)
+    except ValidationError as error:
+        faults = error.errors(include_url=False)
+        raise invalid_request(faults, document, is_whole=not fail_fast) from None
 
 
 def _without_duplicates(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import json
 import traceback
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from http import HTTPStatus
 from typing import Any
@@ -61,13 +61,20 @@ def internal_error(bug: BaseException) -> ProblemError:
     return error
 
 
-def invalid_request(errors: Iterable[Mapping[str, Any]], document: Any) -> ProblemError:
-    """The problem for pydantic's errors about a JSON document."""
-    faults = [_fault(error, document) for error in errors]
+def overdue(seconds: float) -> ProblemError:
+    detail = f"stopped at the deadline of {seconds:g} seconds (PRICER_DEADLINE_SECONDS)"
+    return ProblemError(504, "deadline_exceeded", detail)
+
+
+def invalid_request(
+    errors: Sequence[Mapping[str, Any]], document: Any, is_whole: bool = True
+) -> ProblemError:
+    """The problem for pydantic's errors about a JSON document, which may be only the first few."""
+    faults = [_fault(error, document) for error in errors[:MAX_FAULTS]]
     detail = "; ".join(_describe(*fault) for fault in faults[:3])
-    if len(faults) > 3:
-        detail += f"; and {len(faults) - 3} more"
-    return ProblemError(422, "invalid_request", detail, faults[:MAX_FAULTS])
+    if len(errors) > 3:
+        detail += f"; and {'' if is_whole else 'at least '}{len(errors) - 3} more"
+    return ProblemError(422, "invalid_request", detail, faults)
 
 
 @contextmanager

@@ -5,22 +5,23 @@ import ipaddress
 import signal
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import metadata
 from typing import Any
 
 import uvicorn
-from fastapi import FastAPI, Request, Response
+from fastapi import FastAPI
 from fastapi.middleware.cors import CORSMiddleware
-from fastapi.responses import JSONResponse
 from fastapi_offline import FastAPIOffline
-from starlette.routing import Route
 
 from app.hashing import engine_version
-from app.logs import configure_logging, log
+from app.logs import configure_logging, keep_secret, log
 from app.routes import route_modules
+from app.routes.documentation import STATIC_FOLDER
 from app.service import Service
 from app.settings import Settings, read_settings
+from app.web.compression import PackOnRequest
+from app.web.connection import Connection
 from app.web.errors import install_error_handlers
 from app.web.gateway import Gateway
 from app.web.metrics import Metrics
@@ -41,22 +42,31 @@ def create_app(settings: Settings) -> FastAPI:
         description=package["Summary"],
         version=package["Version"],
         lifespan=lifespan,
+        docs_url=None,
         redoc_url=None,
+        static_url=f"/{STATIC_FOLDER}",
         separate_input_output_schemas=False,
-        swagger_ui_parameters={"validatorUrl": None},
     )
     # Not by `include_router`, whose routes are matched twice on every request.
-    routes = [route for module in modules for route in module.router.routes]
-    app.router.routes[:0] = [*routes, Route("/openapi.json", _openapi_document)]
+    app.router.routes[:0] = [route for module in modules for route in module.router.routes]
     app.state.service, app.state.metrics = service, Metrics(service)
     install_error_handlers(app)
-    app.add_middleware(Gateway, keys=settings.api_keys, metrics=app.state.metrics)
+    app.add_middleware(PackOnRequest)
+    app.add_middleware(
+        Gateway, keys=settings.api_keys, prefix=settings.root_path, metrics=app.state.metrics
+    )
     if settings.cors_origins:
         app.add_middleware(
             CORSMiddleware,
             allow_origins=[origin.rstrip("/") for origin in settings.cors_origins],
-            allow_methods=["GET", "POST"],
-            allow_headers=["Authorization", "Content-Type", "X-API-Key", "X-Request-ID"],
+            allow_methods=["GET", "HEAD", "POST"],
+            allow_headers=[
+                "Authorization",
+                "Content-Encoding",
+                "Content-Type",
+                "X-API-Key",
+                "X-Request-ID",
+            ],
             expose_headers=["Retry-After", "X-Request-ID"],
         )
     inferred = app.openapi
@@ -69,19 +79,22 @@ def create_app(settings: Settings) -> FastAPI:
     return app
 
 
-def _openapi_document(request: Request) -> Response:
-    """Runs in a thread: FastAPI's own route would hold up every quote while it builds this."""
-    return JSONResponse(request.app.openapi())
-
-
 def serve(host: str = "127.0.0.1", port: int = 8000) -> None:
     """Runs until SIGTERM or SIGINT, and then finishes the requests that it has accepted."""
     settings = read_settings()
+    keep_secret(settings.secrets)
     configure_logging(settings.log_level)
     if not settings.api_keys and not is_loopback(host):
         log.warning("listening on %s with no API key; set PRICER_API_KEYS to require one", host)
     config = uvicorn.Config(
-        create_app(settings), host, port, ws="none", log_config=None, access_log=False
+        create_app(settings),
+        host,
+        port,
+        http=partial(Connection, stall_seconds=settings.stall_seconds),  # type: ignore[arg-type]
+        timeout_keep_alive=settings.keep_alive_seconds,
+        ws="none",
+        log_config=None,
+        access_log=False,
     )
     server = uvicorn.Server(config)
     # uvicorn raises the signal again once it has stopped, which would make a clean exit a kill.

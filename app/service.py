@@ -3,22 +3,20 @@
 import asyncio
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager, suppress
-from typing import Any
-
-from pydantic import BaseModel
+from importlib.util import find_spec
 
 from app.cache.layered import LayeredCache
 from app.cache.shared import SharedCache
 from app.encoding import finish_answer
-from app.hashing import engine_version, request_hash
+from app.hashing import engine_version
 from app.logs import log
-from app.pricing import job_answer, request_answer
-from app.resolve.request import resolve
+from app.planning import Task, checked
+from app.pricing import job_answer
 from app.settings import Settings
 from app.workers.backend import Backend, Call
 from app.workers.dispatch import Dispatcher, Stream
 from app.workers.local import LocalPool
-from engines.pricing import choose
+from app.workers.readers import Readers
 from schemas.requests import PriceRequest
 
 
@@ -30,41 +28,36 @@ class Service:
         self.limit = settings.limit
         self.backend = _backend(settings, preload)
         self.dispatcher = Dispatcher(self.backend, settings)
+        self.readers = Readers(settings.deadline_seconds)
         self.cache = LayeredCache(settings.cache_bytes, _shared_cache(settings))
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         """Returns at once: the workers warm up in the background, and requests wait for them."""
         workers = asyncio.create_task(self.backend.maintain())
+        if self.cache.shared:
+            self.cache.shared.connect()
         try:
             yield
         finally:
             workers.cancel()
             with suppress(asyncio.CancelledError):
                 await workers
+            await self.readers.close()
             if self.cache.shared:
                 await self.cache.shared.close()
 
     async def quote(self, request: PriceRequest, contract_hash: str) -> bytes:
-        """The answer to one request. What can be refused is refused before it joins the queue."""
+        """The answer to one request that is light enough to resolve on the event loop."""
 
         def prepare() -> Call:
-            resolved = resolve(request, self.limit)
-            choose(resolved.job)
-            return Call(job_answer, (resolved, contract_hash))
+            return Call(job_answer, (checked(request, self.limit), contract_hash))
 
         return finish_answer(*await self.fetch(contract_hash, prepare), request.id)
 
-    async def batch_item(self, request: PriceRequest, stream: Stream) -> bytes:
-        """As `quote`, but the worker resolves it, which leaves the event loop free for quotes."""
-        key = request_hash(request)
-        call = Call(request_answer, (request, self.limit, key))
-        return finish_answer(*await self.fetch(key, lambda: call, stream), request.id)
-
-    async def compute(self, body: BaseModel, function: Callable[..., Any], *args: Any) -> bytes:
-        """`function(*args)` from a worker, as JSON with `cached` added. `body` must decide it."""
-        key = f"{function.__module__}.{function.__qualname__}:{request_hash(body)}"
-        return finish_answer(*await self.fetch(key, lambda: Call(function, args)))
+    async def run(self, task: Task, stream: Stream | None = None) -> tuple[bytes, bool]:
+        """As `fetch`, for a call that is ready."""
+        return await self.fetch(task.key, lambda: task.call, stream)
 
     async def fetch(
         self, key: str, prepare: Callable[[], Call], stream: Stream | None = None
@@ -85,6 +78,8 @@ class Service:
 def _backend(settings: Settings, preload: Sequence[str]) -> Backend:
     if settings.dask_scheduler is None:
         return LocalPool(settings.workers, preload)
+    if find_spec("distributed") is None:
+        raise SystemExit('PRICER_DASK_SCHEDULER needs Dask: pip install ".[dask]"')
     from app.workers.cluster import DaskCluster  # Dask is an optional extra.
 
     return DaskCluster(settings.dask_scheduler, settings.deadline_seconds, preload)

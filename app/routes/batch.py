@@ -1,5 +1,6 @@
 """POST /v1/batch: a book of requests, answered as it is priced."""
 
+import asyncio
 from contextlib import suppress
 from functools import partial
 from tempfile import SpooledTemporaryFile
@@ -10,11 +11,13 @@ from fastapi import Request, Response
 from starlette.requests import ClientDisconnect
 from starlette.types import Receive, Scope, Send
 
-from app.decoding import id_of, parse_json, parse_request
+from app.decoding import is_heavy
+from app.encoding import finish_answer
+from app.planning import Reading, read_item
 from app.problems import ProblemError
-from app.service import Service
 from app.web.batch_body import spool_items
-from app.web.routing import body_chunks, direct_router, documented_body, service_of
+from app.web.bodies import body_chunks
+from app.web.routing import direct_router, documented_body, service_of
 from app.web.streaming import map_bounded, while_connected
 from app.workers.dispatch import Stream
 from schemas.batch import BatchAnswer, BatchRequest
@@ -49,6 +52,8 @@ class _BatchResponse(Response):
         self._http = http
         self._service = service_of(http)
         self._as_lines = NDJSON in http.headers.get("accept", "").lower()
+        # One heavy item at a time, so that other callers' bodies do not queue behind the book.
+        self._readers_turn = asyncio.Lock()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         settings = self._service.settings
@@ -57,7 +62,7 @@ class _BatchResponse(Response):
             self._service.dispatcher.stream() as stream,
             SpooledTemporaryFile(2**21, "w+", encoding="utf-8", newline="\n") as spool,
         ):
-            await spool_items(chunks, spool, settings.max_batch_items)
+            await spool_items(chunks, spool, settings.max_batch_items, self._service.readers)
             spool.seek(0)
             with suppress(ClientDisconnect):
                 await while_connected(receive, self._answer(spool, stream, send))
@@ -80,17 +85,27 @@ class _BatchResponse(Response):
         headers = [(b"content-type", media_type.encode())]
         await send({"type": "http.response.start", "status": 200, "headers": headers})
         await write(b"" if self._as_lines else b'{"results":[')
-        answer = partial(_item_answer, self._service, stream)
+        answer = partial(self._item_answer, stream)
         await map_bounded(answer, items, emit, stream.width, ordered=not self._as_lines)
         await write(b"" if self._as_lines else b"]}", more=False)
 
+    async def _item_answer(self, stream: Stream, index: int, line: str) -> bytes:
+        label = None
+        try:
+            label, outcome = await self._read(line)
+            if isinstance(outcome, ProblemError):
+                raise outcome
+            answer = finish_answer(*await self._service.run(outcome, stream), label)
+        except ProblemError as error:
+            return b'{"index":%d,"id":%b,"error":%b}' % (
+                index,
+                orjson.dumps(label),
+                error.to_json(),
+            )
+        return b'{"index":%d,%b' % (index, answer[1:])
 
-async def _item_answer(service: Service, stream: Stream, index: int, line: str) -> bytes:
-    document = None
-    try:
-        document = parse_json(line)
-        answer = await service.batch_item(parse_request(document), stream)
-    except ProblemError as error:
-        label = orjson.dumps(id_of(document))
-        return b'{"index":%d,"id":%b,"error":%b}' % (index, label, error.to_json())
-    return b'{"index":%d,%b' % (index, answer[1:])
+    async def _read(self, line: str) -> Reading:
+        if not is_heavy(line):
+            return read_item(line, self._service.limit)
+        async with self._readers_turn:
+            return await self._service.readers.read(read_item, line, self._service.limit)

@@ -1,11 +1,10 @@
 """POST /v1/convergence: named methods against `auto`, as their steps grow."""
 
-import asyncio
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import Body, Response
 
-from app.convergence import plan, reference_job, study
+from app.convergence import Series, plan, reference_job, study
 from app.problems import located
 from app.resolve.request import Resolved, resolve
 from app.web.routing import JsonBytes, ServiceDep, api_router
@@ -31,7 +30,9 @@ async def convergence(
         job, warnings = resolve(body.request, service.limit)
         reference = Resolved(reference_job(job), warnings)
         choose(reference.job)
-    # Costing thousands of runs takes long enough to hold up a quote.
-    planned = await asyncio.to_thread(plan, body, job)
+    return JsonBytes(await service.compute(body, located_study, reference, plan(body, job)))
+
+
+def located_study(reference: Resolved, planned: list[Series]) -> dict[str, Any]:
     with located("request"):
-        return JsonBytes(await service.compute(body, study, reference, planned))
+        return study(reference, planned)

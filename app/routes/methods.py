@@ -1,6 +1,8 @@
 """GET /v1/methods: the table that dispatches, as data."""
 
-from app.web.routing import ServiceDep, api_router
+from fastapi import Request
+
+from app.web.routing import api_router, service_of
 from engines.core.job import Method
 from engines.table import TABLE
 from engines.table.row import Row
@@ -14,8 +16,8 @@ router = api_router("analysis")
 
 
 @router.get("/v1/methods", summary="Which methods price what, and the limits")
-async def methods(service: ServiceDep) -> Catalogue:
-    settings = service.settings
+async def methods(http: Request) -> Catalogue:
+    settings = service_of(http).settings
     limits = Limits(
         max_work=settings.max_work,
         max_memory_bytes=settings.max_memory_bytes,

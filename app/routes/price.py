@@ -5,9 +5,11 @@ import hashlib
 from cachetools import FIFOCache
 from fastapi import Request, Response
 
-from app.decoding import decode_json, id_of, parse_request
+from app.decoding import decode_json, id_of, is_heavy, parse_request
 from app.encoding import finish_answer
 from app.hashing import request_hash
+from app.planning import read_quote
+from app.problems import ProblemError
 from app.web.routing import JsonBytes, direct_router, documented_body, read_body, service_of
 from schemas.answers import PriceAnswer
 from schemas.examples import EXAMPLES
@@ -20,17 +22,34 @@ _contract_hashes: FIFOCache[bytes, str] = FIFOCache(maxsize=20_000)
 
 
 async def _answer(product: str, http: Request) -> bytes:
-    service, document = service_of(http), decode_json(await read_body(http))
+    service, body = service_of(http), await read_body(http)
+    if is_heavy(body):
+        return (await _answer_by_reader(product, http, body))[1]
+    document = decode_json(body)
     label = http.scope["caller_id"] = id_of(document)
     if label is not None:
         del document["id"]
     spelling = hashlib.sha256(f"{product}{document!r}".encode()).digest()
     if (known := _contract_hashes.get(spelling)) and (payload := service.cache.at_hand(known)):
         return finish_answer(payload, cached=True, label=label)
+    if product == "convertible":
+        # However short the body, a century of monthly coupons takes long to lay out.
+        _contract_hashes[spelling], answer = await _answer_by_reader(product, http, body)
+        return answer
     request = parse_request(document, product)
     request.id = label
     contract_hash = _contract_hashes[spelling] = request_hash(request)
     return await service.quote(request, contract_hash)
+
+
+async def _answer_by_reader(product: str, http: Request, body: bytes) -> tuple[str, bytes]:
+    """The contract's hash, and the answer."""
+    service = service_of(http)
+    label, outcome = await service.readers.read(read_quote, body, product, service.limit)
+    http.scope["caller_id"] = label
+    if isinstance(outcome, ProblemError):
+        raise outcome
+    return outcome.key, finish_answer(*await service.run(outcome), label)
 
 
 def _add_route(product: str) -> None:

@@ -9,7 +9,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from app.hashing import engine_version
 from app.web.keys import is_authorised
 from app.web.openapi import problem_docs
-from app.web.routing import ServiceDep, api_router
+from app.web.routing import api_router, service_of
 from app.workers.dispatch import not_ready
 from schemas.health import Health, Readiness
 
@@ -17,11 +17,12 @@ router = api_router("operations")
 
 
 @router.get("/health", summary="Is the process alive?", response_model_exclude_none=True)
-async def health(service: ServiceDep, http: Request) -> Health:
+async def health(http: Request) -> Health:
+    service = service_of(http)
     workers, cache = service.backend.state(), await service.cache.state()
     status: Literal["ok", "starting", "degraded"] = "ok"
     if not service.backend.ready:
-        status = "degraded" if workers.restarts else "starting"
+        status = "degraded" if workers.restarts or service.backend.has_failed else "starting"
     elif cache.shared not in ("off", "ok"):
         status = "degraded"
     return Health(
@@ -34,9 +35,9 @@ async def health(service: ServiceDep, http: Request) -> Health:
 
 
 @router.get("/ready", summary="Are the workers warm?", responses=problem_docs("503"))
-async def ready(service: ServiceDep) -> Readiness:
-    if not service.backend.ready:
-        raise not_ready()
+async def ready(http: Request) -> Readiness:
+    if not (backend := service_of(http).backend).ready:
+        raise not_ready(backend)
     return Readiness()
 
 

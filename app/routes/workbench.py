@@ -3,10 +3,11 @@
 from importlib.metadata import distribution
 from pathlib import Path
 
-from fastapi import APIRouter, Response
-from fastapi.responses import FileResponse, JSONResponse
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import FileResponse, HTMLResponse, JSONResponse
 
 from app.problems import ProblemError
+from app.web.routing import service_of
 from schemas.examples import EXAMPLES
 
 router = APIRouter(include_in_schema=False)
@@ -21,8 +22,12 @@ _POLICY = "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' 
 
 
 @router.get("/")
-async def workbench() -> Response:
-    return await workbench_file("index.html")
+async def workbench(http: Request) -> Response:
+    page = _FILES["index.html"].read_text(encoding="utf-8")
+    # Its links are relative, and would miss the prefix from /pricer, which has no closing slash.
+    if prefix := service_of(http).settings.root_path:
+        page = page.replace("<title>", f'<base href="{prefix}/">\n    <title>', 1)
+    return HTMLResponse(page, headers=_headers("no-cache"))
 
 
 @router.get("/workbench/examples.json")
@@ -36,5 +41,8 @@ async def workbench_file(name: str) -> Response:
         raise ProblemError(404, "not_found", "the workbench has no such file")
     # The workbench's own files must change together after an upgrade.
     freshness = "max-age=86400" if file == _PLOTLY else "no-cache"
-    headers = {"content-security-policy": _POLICY, "cache-control": freshness}
-    return FileResponse(file, media_type=_MEDIA_TYPES.get(file.suffix), headers=headers)
+    return FileResponse(file, media_type=_MEDIA_TYPES.get(file.suffix), headers=_headers(freshness))
+
+
+def _headers(freshness: str) -> dict[str, str]:
+    return {"content-security-policy": _POLICY, "cache-control": freshness}

@@ -6,21 +6,26 @@ import json
 import re
 from collections.abc import AsyncIterator
 from itertools import count
-from typing import IO, Any
+from typing import IO
 
-from app.decoding import bad_encoding, bad_json, duplicate_key, too_deep
+from app.decoding import LIGHT_LENGTH, bad_encoding, bad_json, duplicate_key, too_deep
 from app.problems import ProblemError
+from app.workers.readers import LONG_BODY, Readers
 
 MAX_ITEM_LENGTH = 2**20
+# Text that is cut within a word or an escape can mislead the scanner this far from its end.
+_LONGEST_TOKEN = 16
 
 _SPACE = re.compile(r"[ \t\r\n]*")
 # Finds where a value ends. Its numbers stay as text: each item is decoded strictly on its turn.
 _SCANNER = json.JSONDecoder(parse_float=str, parse_int=str)
 
 
-async def spool_items(chunks: AsyncIterator[bytes], spool: IO[str], most: int) -> None:
+async def spool_items(
+    chunks: AsyncIterator[bytes], spool: IO[str], most: int, readers: Readers
+) -> None:
     """Writes each request to `spool` as one line of JSON."""
-    text = _Text(_decoded(chunks))
+    text = _Text(_decoded(chunks), readers)
     if await text.peek() != "{":
         await text.value()
         raise _misshapen('the body should be a JSON object, {"requests": [...]}')
@@ -28,7 +33,7 @@ async def spool_items(chunks: AsyncIterator[bytes], spool: IO[str], most: int) -
     async for _ in text.members("}"):
         if await text.peek() != '"':
             raise text.broken("Expecting property name enclosed in double quotes")
-        key, _source = await text.value()
+        key = json.loads(await text.value())
         if key != "requests":
             raise _misshapen("Unknown field", ascii(key[:100])[1:-1])
         if seen:
@@ -50,7 +55,7 @@ async def _spool_list(text: "_Text", spool: IO[str], most: int) -> None:
         if index == most:
             detail = f"a batch takes at most {most} requests (PRICER_MAX_BATCH_ITEMS)"
             raise ProblemError(413, "batch_too_large", detail, [(("requests",), detail)])
-        _, source = await text.value()
+        source = await text.value()
         spool.write(source.replace("\n", " ").replace("\r", " ") + "\n")
         if index % 8 == 7:
             await asyncio.sleep(0)
@@ -74,10 +79,22 @@ async def _decoded(chunks: AsyncIterator[bytes]) -> AsyncIterator[str]:
         raise bad_encoding(error) from None
 
 
+def _scan(text: str) -> tuple[int, str]:
+    """Where the value at the start of `text` ends, or else where it breaks and why."""
+    try:
+        return _SCANNER.raw_decode(text)[1], ""
+    except RecursionError:
+        raise too_deep() from None
+    except json.JSONDecodeError as error:
+        is_too_long = error.msg.startswith("Unterminated") and len(text) > MAX_ITEM_LENGTH
+        return len(text) if is_too_long else error.pos, error.msg
+
+
 class _Text:
     """A window on the text that always reaches a whole item ahead, or to the end."""
 
-    def __init__(self, pieces: AsyncIterator[str]) -> None:
+    def __init__(self, pieces: AsyncIterator[str], readers: Readers) -> None:
+        self._readers = readers
         self._pieces = pieces
         self._window = ""
         self._at = 0
@@ -110,23 +127,23 @@ class _Text:
             if await self.expect("," + closer) == closer:
                 return
 
-    async def value(self) -> tuple[Any, str]:
-        """The next value, and its source."""
+    async def value(self) -> str:
+        """The source of the next value. A reader finds the end of one that is long or broken."""
         await self.peek()
         start = self._at
-        try:
-            value, self._at = _SCANNER.raw_decode(self._window, start)
-        except RecursionError:
-            raise too_deep() from None
-        except json.JSONDecodeError as error:
-            cut_off = error.msg.startswith("Unterminated") and not self._ended
-            self._at = len(self._window) if cut_off else error.pos
-            if self._at - start <= MAX_ITEM_LENGTH:
-                raise self.broken(error.msg) from None
-        if self._at - start > MAX_ITEM_LENGTH:
+        for reach in (LIGHT_LENGTH, LONG_BODY, MAX_ITEM_LENGTH + _LONGEST_TOKEN):
+            ahead = self._window[start : start + reach]
+            is_light = reach == LIGHT_LENGTH
+            length, fault = _scan(ahead) if is_light else await self._readers.read(_scan, ahead)
+            if len(ahead) < reach or (not fault and length < reach - _LONGEST_TOKEN):
+                break
+        self._at += length
+        if length > MAX_ITEM_LENGTH:
             detail = f"one request in a batch is over the limit of {MAX_ITEM_LENGTH} characters"
             raise ProblemError(413, "body_too_large", detail)
-        return value, self._window[start : self._at]
+        if fault:
+            raise self.broken(fault)
+        return ahead[:length]
 
     def broken(self, reason: str) -> ProblemError:
         return bad_json(f"{reason}: character {self._passed + self._at + 1}")

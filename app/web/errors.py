@@ -13,7 +13,12 @@ from engines.core.errors import Refusal
 PROBLEM_JSON = "application/problem+json"
 # Nobody receives this status; it marks the request in logs and metrics.
 CLIENT_LEFT = 499
-_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "1"}}
+_HEADERS = {
+    401: {"WWW-Authenticate": "Bearer"},
+    408: {"Connection": "close"},
+    415: {"Accept-Encoding": "gzip"},
+    503: {"Retry-After": "1"},
+}
 
 
 def problem_response(error: ProblemError) -> Response:

@@ -7,11 +7,14 @@ from pydantic.json_schema import models_json_schema
 from app.web.errors import PROBLEM_JSON
 from schemas.answers import Problem
 from schemas.batch import BatchRequest
+from schemas.scenarios import ScenariosRequest
 
 _PROBLEMS = {
     "400": "The body is not readable JSON",
     "401": "The API key is missing or wrong",
+    "408": "The body stopped arriving",
     "413": "The body is too large",
+    "415": "The body is compressed, but not with gzip",
     "422": "The request is invalid, unsupported or too much work",
     "503": "The queue is full or no worker is ready; see Retry-After",
     "504": "The deadline passed",
@@ -30,7 +33,7 @@ def problem_docs(*statuses: str) -> dict[int | str, dict[str, Any]]:
 def complete(document: dict[str, Any], needs_key: bool) -> dict[str, Any]:
     """Adds the problems, the keys, and the bodies that endpoints read for themselves."""
     _, extra = models_json_schema(
-        [(BatchRequest, "validation"), (Problem, "validation")],
+        [(model, "validation") for model in (BatchRequest, ScenariosRequest, Problem)],
         ref_template="#/components/schemas/{model}",
     )
     components = document["components"]

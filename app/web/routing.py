@@ -1,17 +1,24 @@
 """What a route is built from."""
 
-from collections.abc import AsyncIterator, Callable, Coroutine
+from collections.abc import Callable, Coroutine
+from contextlib import suppress
 from operator import attrgetter
-from typing import Annotated, Any
+from typing import Annotated, Any, get_type_hints
 
 from fastapi import APIRouter, Depends, Request, Response
 from fastapi.routing import APIRoute
 
-from app.decoding import decode_json
-from app.problems import ProblemError
+from app.decoding import parse_body
+from app.encoding import finish_answer
+from app.planning import Planner, Task
 from app.service import Service
+from app.web.bodies import body_chunks
+from engines.core.job import Cost
 
 _OPERATION_ID = attrgetter("name")
+
+# `Depends` keeps the parameter out of the OpenAPI document; `_plan` supplies it.
+ServiceDep = Annotated[Planner, Depends(lambda: None)]
 
 
 class JsonBytes(Response):
@@ -24,57 +31,28 @@ def service_of(request: Request) -> Service:
     return request.app.state.service
 
 
-async def _service(request: Request) -> Service:
-    return service_of(request)
-
-
-ServiceDep = Annotated[Service, Depends(_service)]
-
-
-async def body_chunks(request: Request, limit: int, setting: str) -> AsyncIterator[bytes]:
-    """The body as it arrives, refused as soon as it is known to be over `limit` bytes."""
-    declared, received = int(request.headers.get("content-length", 0)), 0
-    if declared <= limit:
-        async for chunk in request.stream():
-            if (received := received + len(chunk)) > limit:
-                break
-            yield chunk
-        else:
-            return
-    detail = f"the body is over the limit of {limit} bytes ({setting})"
-    raise ProblemError(413, "body_too_large", detail)
-
-
 async def read_body(request: Request) -> bytes:
     limit = service_of(request).settings.max_body_bytes
     return b"".join([c async for c in body_chunks(request, limit, "PRICER_MAX_BODY_BYTES")])
 
 
-class _DecodedRequest(Request):
-    """Hands FastAPI a body that has been read already, as JSON whatever type it was sent as."""
-
-    def __init__(self, request: Request, body: bytes) -> None:
-        headers = [pair for pair in request.scope["headers"] if pair[0] != b"content-type"]
-        request.scope["headers"] = [*headers, (b"content-type", b"application/json")]
-        super().__init__(request.scope, request.receive)
-        self._bytes = body
-        self._document = decode_json(body)
-
-    async def body(self) -> bytes:
-        return self._bytes
-
-    async def json(self) -> Any:
-        return self._document
+def _plan(body: bytes, endpoint: Callable[..., Any], limit: Cost) -> Task:
+    planner = Planner(limit)
+    steps = endpoint(body=parse_body(body, get_type_hints(endpoint)["body"]), service=planner)
+    # It awaits only the planner, so one step runs it to its end.
+    with suppress(StopIteration):
+        steps.send(None)
+    return planner.task
 
 
-class _JsonRoute(APIRoute):
+class _ApiRoute(APIRoute):
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-        handler = super().get_route_handler()
+        return self._answer_as_planned if self.body_field else super().get_route_handler()
 
-        async def with_decoded_body(request: Request) -> Response:
-            return await handler(_DecodedRequest(request, await read_body(request)))
-
-        return with_decoded_body if self.body_field else handler
+    async def _answer_as_planned(self, request: Request) -> Response:
+        service, body = service_of(request), await read_body(request)
+        task = await service.readers.read(_plan, body, self.endpoint, service.limit)
+        return JsonBytes(finish_answer(*await service.run(task)))
 
 
 class _DirectRoute(APIRoute):
@@ -83,8 +61,8 @@ class _DirectRoute(APIRoute):
 
 
 def api_router(tag: str) -> APIRouter:
-    """A router whose bodies go through the size limit and the strict JSON decoder."""
-    return APIRouter(route_class=_JsonRoute, tags=[tag], generate_unique_id_function=_OPERATION_ID)
+    """An endpoint with a body takes `body` and `service`, and runs in a reader: see `Planner`."""
+    return APIRouter(route_class=_ApiRoute, tags=[tag], generate_unique_id_function=_OPERATION_ID)
 
 
 def direct_router(tag: str) -> APIRouter:

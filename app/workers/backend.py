@@ -1,5 +1,6 @@
 """The seam between the service and whatever runs its computations."""
 
+import pickle
 import time
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol
@@ -17,6 +18,16 @@ class Call(NamedTuple):
     arguments: tuple[Any, ...]
 
 
+class Sealed(NamedTuple):
+    """An argument that stays pickled until its call runs, so passing it on costs only a copy."""
+
+    pickled: bytes
+
+
+def seal(argument: Any) -> Sealed:
+    return Sealed(pickle.dumps(argument, pickle.HIGHEST_PROTOCOL))
+
+
 Outcome = bytes | ProblemError
 
 
@@ -26,6 +37,8 @@ class WorkerLost(Exception):
 
 class Backend(Protocol):
     restarts: int
+    has_failed: bool
+    """Whether the last attempt to start a worker failed."""
 
     @property
     def slots(self) -> int:
@@ -48,15 +61,17 @@ def run_calls(calls: Sequence[Call], seconds: float) -> list[Outcome]:
     stop = time.monotonic() + seconds
     outcomes = []
     for call in calls:
-        outcomes.append(_outcome(call))
+        outcomes.append(result_of(call, encode_json))
         if time.monotonic() > stop:
             break
     return outcomes
 
 
-def _outcome(call: Call) -> Outcome:
+def result_of(call: Call, finish: Callable[[Any], Any] = lambda result: result) -> Any:
+    """What the call returns, or else the `ProblemError` for whatever it raises."""
     try:
-        return encode_json(call.function(*call.arguments))
+        opened = (pickle.loads(a.pickled) if isinstance(a, Sealed) else a for a in call.arguments)
+        return finish(call.function(*opened))
     except (Refusal, ProblemError) as failure:
         return ProblemError.of(failure)
     except MemoryError:

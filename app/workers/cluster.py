@@ -17,7 +17,7 @@ from distributed import Client, Future, KilledWorker, Worker, WorkerPlugin, get_
 from distributed.client import FutureCancelledError
 
 from app.hashing import engine_version
-from app.logs import log
+from app.logs import described, log
 from app.problems import ProblemError
 from app.workers.backend import Call, Outcome, WorkerLost
 from app.workers.local import LocalPool, pack
@@ -64,9 +64,11 @@ async def _run_on_worker(calls: bytes, version: str, seconds: float) -> list[Out
         return await plugin.pool.run_packed(calls)
 
 
-async def _warm_threads(client: Any) -> dict[str, int]:
-    workers = (await client.scheduler.identity(n_workers=-1))["workers"]
-    return {address: w["nthreads"] for address, w in workers.items() if _WARM in w["resources"]}
+async def _survey(client: Any) -> tuple[str, dict[str, int]]:
+    """The scheduler's id, and the threads of each warm worker."""
+    found = await asyncio.wait_for(client.scheduler.identity(n_workers=-1), _CONNECT_SECONDS)
+    workers = found["workers"].items()
+    return found["id"], {name: w["nthreads"] for name, w in workers if _WARM in w["resources"]}
 
 
 class DaskCluster:
@@ -80,6 +82,7 @@ class DaskCluster:
         self._futures: set[Future[Any]] = set()
         self.slots = 1
         self.restarts = 0
+        self.has_failed = False
 
     @property
     def ready(self) -> bool:
@@ -94,7 +97,9 @@ class DaskCluster:
             try:
                 await self._stay_connected()
             except Exception as error:
-                log.warning("no connection to the Dask scheduler (%r); trying again", error)
+                log.warning(
+                    "no connection to the Dask scheduler (%s); trying again", described(error)
+                )
             finally:
                 self._note_workers({})
             await asyncio.sleep(1)
@@ -130,9 +135,14 @@ class DaskCluster:
         )
         try:
             self._client = await client
+            first_id, _ = await _survey(client)
             await client.register_plugin(self._plugin)
             while client.status == "running":
-                self._note_workers(await asyncio.wait_for(_warm_threads(client), _CONNECT_SECONDS))
+                scheduler_id, threads = await _survey(client)
+                if scheduler_id != first_id:
+                    # Dask's client reconnects by itself, but the new scheduler lacks the plugin.
+                    return
+                self._note_workers(threads)
                 if not self._threads and self._futures:
                     # The scheduler would not look at them again when a worker turns warm.
                     await client.cancel(list(self._futures))

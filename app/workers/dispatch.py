@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from app.problems import ProblemError, internal_error
+from app.problems import ProblemError, internal_error, overdue
 from app.settings import Settings
 from app.workers.backend import Backend, Call, Outcome, WorkerLost
 
@@ -183,13 +183,13 @@ class Dispatcher:
         if not isinstance(fault, TimeoutError):
             return internal_error(fault)
         if not self._backend.ready:
-            return not_ready()
-        seconds = self._settings.deadline_seconds
-        detail = f"stopped at the deadline of {seconds:g} seconds (PRICER_DEADLINE_SECONDS)"
-        return ProblemError(504, "deadline_exceeded", detail)
+            return not_ready(self._backend)
+        return overdue(self._settings.deadline_seconds)
 
 
-def not_ready() -> ProblemError:
+def not_ready(backend: Backend) -> ProblemError:
+    if backend.has_failed:
+        return ProblemError(503, "not_ready", "the workers failed to start; the log says why")
     return ProblemError(503, "not_ready", "no worker is ready yet; a first start compiles kernels")
 
 

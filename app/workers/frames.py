@@ -1,6 +1,10 @@
 """Messages between the service and its own workers: a length, then a pickle."""
 
+import os
 import pickle
+import socket
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, BinaryIO
 
 HEADER = 4
@@ -11,7 +15,16 @@ def frame(message: Any) -> bytes:
     return len(data).to_bytes(HEADER) + data
 
 
-def read_frame(stream: BinaryIO) -> bytes:
+def answer_frames(channel: socket.socket, answer: Callable[[Any], Any]) -> None:
+    """A child's side: it gives its process id, and then answers until the service has gone."""
+    incoming = channel.makefile("rb")
+    with suppress(ConnectionError):
+        channel.sendall(frame(os.getpid()))
+        while message := _read_frame(incoming):
+            channel.sendall(frame(answer(pickle.loads(message))))
+
+
+def _read_frame(stream: BinaryIO) -> bytes:
     """The next pickle; empty at the end of the stream."""
     return stream.read(int.from_bytes(stream.read(HEADER)))
 

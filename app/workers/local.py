@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Sequence
 
-from app.logs import log
+from app.logs import described, log
 from app.workers.backend import Call, Outcome, WorkerLost
 from app.workers.frames import frame
 from app.workers.processes import Nursery, Worker
@@ -22,6 +22,7 @@ class LocalPool:
     def __init__(self, slots: int, preload: Sequence[str] = ()) -> None:
         self.slots = slots
         self.restarts = 0
+        self.has_failed = False
         self._nursery = Nursery(preload)
         self._seats: dict[int, Worker] = {}
         self._idle: dict[int, Worker] = {}
@@ -78,9 +79,11 @@ class LocalPool:
             try:
                 worker = self._seats[seat] = await self._nursery.spawn()
             except (WorkerLost, OSError) as error:
-                log.error("a worker could not be started (%r); trying again", error)
+                log.error("a worker could not be started (%s); trying again", described(error))
+                self.has_failed = True
                 await asyncio.sleep(1)
                 continue
+            self.has_failed = False
             self._free(seat, worker)
             if len(self._seats) > self.slots and not self.filled.is_set():
                 self.filled.set()

@@ -8,7 +8,6 @@ When the service goes, even by SIGKILL, the nursery takes every worker with it.
 import gc
 import importlib
 import os
-import pickle
 import signal
 import socket
 import subprocess
@@ -20,7 +19,7 @@ from numba.core.event import Listener, install_listener
 
 from app.logs import configure_logging, log
 from app.workers.backend import run_calls
-from app.workers.frames import frame, read_frame
+from app.workers.frames import answer_frames
 from engines.core.jit import cache_folder
 from engines.pricing import warm_up
 
@@ -55,7 +54,9 @@ def main(control: socket.socket, log_level: str, modules: list[str]) -> None:
         with closing(_FirstCompile()) as listener, install_listener("numba:compile", listener):
             warm_up()
     except Exception:
-        log.exception("warming up failed; the remaining kernels will compile on first use")
+        # Workers forked from here would fail requests while /ready said that all was well.
+        log.exception("warming up failed")
+        raise SystemExit(1) from None
     # The collector would otherwise write to every object, and so unshare the workers' memory.
     gc.freeze()
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
@@ -72,12 +73,7 @@ def main(control: socket.socket, log_level: str, modules: list[str]) -> None:
 def _work(channel: socket.socket) -> NoReturn:
     try:
         signal.signal(signal.SIGCHLD, signal.SIG_DFL)
-        incoming = channel.makefile("rb")
-        channel.sendall(frame(os.getpid()))
-        while message := read_frame(incoming):
-            channel.sendall(frame(run_calls(*pickle.loads(message))))
-    except ConnectionError:
-        pass
+        answer_frames(channel, lambda chunk: run_calls(*chunk))
     except Exception:
         log.exception("a worker failed")
     finally:

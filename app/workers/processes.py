@@ -19,6 +19,7 @@ from app.workers.frames import take_frame
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )
+_LONGEST_PAUSE_SECONDS = 60.0
 
 
 class Worker(asyncio.Protocol):
@@ -60,6 +61,12 @@ class Worker(asyncio.Protocol):
             self.reply.set_exception(WorkerLost())
 
 
+async def connect_worker(channel: socket.socket) -> Worker:
+    _, worker = await asyncio.get_running_loop().create_unix_connection(Worker, sock=channel)
+    worker.pid = await worker.reply
+    return worker
+
+
 class Nursery:
     """Starts `app.workers.nursery`, again if it has died, and gets workers from it."""
 
@@ -68,18 +75,17 @@ class Nursery:
         self._starting = asyncio.Lock()
         self._process: subprocess.Popen[bytes] | None = None
         self._is_warm = False
+        self._pause = 0.0
 
     async def spawn(self) -> Worker:
         """Raises `WorkerLost` or `OSError` if the nursery fails; the next call starts another."""
         async with self._starting:
-            if self._process is None or self._process.poll() is not None:
+            if not self._is_warm or self._process is None or self._process.poll() is not None:
                 await self._start()
         ours, theirs = socket.socketpair()
         with theirs:
             socket.send_fds(self._control, [b"+"], [theirs.fileno()])
-        _, worker = await asyncio.get_running_loop().create_unix_connection(Worker, sock=ours)
-        worker.pid = await worker.reply
-        return worker
+        return await connect_worker(ours)
 
     async def close(self) -> None:
         if self._process is None:
@@ -93,6 +99,9 @@ class Nursery:
 
     async def _start(self) -> None:
         await self.close()
+        # A start takes seconds of work, so one that keeps failing is tried less and less often.
+        await asyncio.sleep(self._pause)
+        self._pause = min(2 * self._pause + 1, _LONGEST_PAUSE_SECONDS)
         self._is_warm = False
         self._control, theirs = socket.socketpair()
         self._control.setblocking(False)
@@ -109,5 +118,5 @@ class Nursery:
                 process_group=0,
             )
         if not await asyncio.get_running_loop().sock_recv(self._control, 1):
-            raise WorkerLost
-        self._is_warm = True
+            raise WorkerLost("the process that loads the kernels stopped")
+        self._is_warm, self._pause = True, 0.0

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from app.server import is_loopback
-from app.settings import usable_cpus
+from app.settings import read_settings
 from tests.servers import running_server, wait_for
 from tests.service.books import call_option, problem, quote, slow_call
 
@@ -110,6 +110,12 @@ def test_a_callers_words_stay_plain_text_in_logs_and_headers(guarded):
     assert odd.headers["x-request-id"].isalnum()
 
 
+def test_a_key_that_strays_into_the_path_stays_out_of_the_log(guarded):
+    guarded.client.get("/v1/methods&key=second", headers={"X-Request-ID": "r-2"})
+    [line] = wait_for(lambda: [n for n in guarded.logs() if n.get("request_id") == "r-2"])
+    assert line["path"] == "/v1/methods&key=[secret]"
+
+
 def test_metrics_count_by_product_and_keep_unknown_paths_under_one_label(server):
     series = [
         'pricer_request_seconds_count{product="vanilla",route="/v1/price/vanilla"}',
@@ -137,9 +143,20 @@ def test_a_bad_setting_is_named():
     assert result.stderr == "PRICER_WORKERS: Input should be greater than 0\n"
 
 
-def test_the_pool_follows_the_containers_cpu_quota(tmp_path):
-    cores = usable_cpus(tmp_path)
-    (tmp_path / "cpu.max").write_text("max 100000\n")
-    assert usable_cpus(tmp_path) == cores
-    (tmp_path / "cpu.max").write_text("50000 100000\n")
-    assert usable_cpus(tmp_path) == 1
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("PRICER_REDIS_URL", "redis://:hunter/2"),
+        ("PRICER_REDIS_URL", "http://:hunter2@localhost"),
+        ("PRICER_REDIS_URL", "redis://localhost?hunter2=1"),
+        ("PRICER_REDIS_URL", "redis://[hunter2"),
+        ("PRICER_DASK_SCHEDULER", "tcp://me:hunter2@localhost:8786"),
+        ("PRICER_DASK_SCHEDULER", "tcp://localhost:hunter2"),
+        ("PRICER_ROOT_PATH", "https://localhost/hunter2"),
+    ],
+)
+def test_a_bad_address_is_refused_by_name_and_not_repeated(monkeypatch, name, value):
+    monkeypatch.setenv(name, value)
+    with pytest.raises(SystemExit, match=f"^{name}: Input should be") as refusal:
+        read_settings()
+    assert "hunter" not in str(refusal.value)

@@ -2,6 +2,7 @@
 
 import re
 
+import httpx
 import pytest
 import schemathesis
 from hypothesis import HealthCheck, Phase, given, settings
@@ -35,7 +36,7 @@ OPERATIONS = [
 @pytest.fixture(scope="module")
 def document():
     # Generated requests may ask for any accuracy; a low work limit keeps each one short.
-    with running_server(max_work=2e8) as server:
+    with running_server(workers=1, max_work=2e8) as server:
         yield schemathesis.openapi.from_url(server.url + "/openapi.json", timeout=120)
 
 
@@ -75,5 +76,5 @@ def test_the_docs_page_loads_only_from_the_service(client):
     links = re.findall(r'(?:src|href)="([^"]+)"', client.get("/docs").text)
     assert links
     for link in links:
-        assert link.startswith("/")
+        assert httpx.URL(link).is_relative_url
         assert client.get(link).is_success
