@@ -19,6 +19,8 @@ T = TypeVar("T")
 
 # A first start compiles every kernel.
 STARTUP_SECONDS = 600
+# Well within the shortest keep-alive that a test sets.
+_BRIEF_REUSE = httpx.Limits(keepalive_expiry=2)
 
 
 def free_port() -> int:
@@ -35,6 +37,17 @@ def wait_for(condition: Callable[[], T], seconds: float = 30, pause: float = 0.0
             raise TimeoutError(f"still waiting after {seconds} seconds")
         time.sleep(pause)
     return found
+
+
+def warming_up_by(statement: str, folder: Path) -> dict[str, str]:
+    """An environment in which a service runs `statement` to warm up, in place of every kernel."""
+    (folder / "sitecustomize.py").write_text(
+        "import sys\n"
+        "if 'app.workers.nursery' in sys.orig_argv:\n"
+        "    import engines.pricing\n"
+        f"    engines.pricing.warm_up = lambda **options: exec({statement!r})\n"
+    )
+    return {"PYTHONPATH": str(folder)}
 
 
 @dataclass
@@ -72,12 +85,12 @@ def running_server(
     url = f"http://127.0.0.1:{port}"
     with (
         tempfile.NamedTemporaryFile(suffix=".log") as log,
-        httpx.Client(base_url=url, timeout=120, trust_env=False) as client,
+        httpx.Client(base_url=url, timeout=120, limits=_BRIEF_REUSE, trust_env=False) as client,
         subprocess.Popen(command, env={**environment, **(env or {})}, stderr=log) as process,
     ):
         server = Server(process, client, url, Path(log.name))
         try:
-            wait_for(lambda: server.answers(until), STARTUP_SECONDS, pause=0.2)
+            wait_for(lambda: server.answers(until), STARTUP_SECONDS, pause=0.1)
             yield server
         finally:
             process.terminate()

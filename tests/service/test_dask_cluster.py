@@ -1,9 +1,12 @@
-"""A real Dask scheduler and two workers on loopback."""
+"""A real Dask scheduler and two workers on loopback, started as the manual says."""
 
 import json
+import re
+import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -23,6 +26,8 @@ from tests.service.books import (
     slow_call,
 )
 
+MANUAL = (Path(__file__).parents[2] / "docs/operations.md").read_text()
+
 
 class Cluster:
     def __init__(self, folder):
@@ -31,21 +36,33 @@ class Cluster:
         self.processes = []
 
     def start_scheduler(self):
-        self.scheduler = self._dask("scheduler", "--port", str(self.port))
+        self.scheduler = self._run("dask scheduler", "--port", str(self.port))
 
     def start_worker(self):
-        return self._dask("worker", self.address, "--nthreads", "1", "--no-nanny")
+        return self._run("lattice-pricer worker", "--nthreads", "1")
 
     def stop(self):
         for process in self.processes:
-            process.kill()
-            process.wait()
+            if process.poll() is None:
+                kill_with_children(process)
 
-    def _dask(self, *arguments):
+    def _run(self, start, *options):
+        """The manual's command that starts so, kept to loopback and to free ports."""
+        [line] = re.findall(rf"^{start}[^#\n]*", MANUAL, re.MULTILINE)
+        name, *words = line.replace("tcp://SCHEDULER:8786", self.address).split()
         local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-        command = [Path(sys.executable).with_name("dask"), *arguments, *local]
+        command = [Path(sys.executable).with_name(name), *words, *options, *local]
         self.processes.append(subprocess.Popen(command, cwd=self.folder))
         return self.processes[-1]
+
+
+def kill_with_children(process):
+    children = psutil.Process(process.pid).children()
+    process.kill()
+    process.wait()
+    for child in children:
+        with suppress(psutil.NoSuchProcess):
+            child.kill()
 
 
 @pytest.fixture(scope="module")
@@ -71,8 +88,8 @@ def alive(service):
 
 
 def pool_of(worker):
-    family = psutil.Process(worker.pid).children(recursive=True)
-    return [process.pid for process in family if process.ppid() != worker.pid]
+    [dask_worker] = psutil.Process(worker.pid).children()
+    return [found.pid for child in dask_worker.children() for found in child.children()]
 
 
 def test_the_cluster_gives_the_same_numbers_and_refusals_as_the_local_pool(service, client):
@@ -106,19 +123,37 @@ def test_a_worker_killed_mid_batch_loses_no_answer(service, cluster):
         for line in map(json.loads, sent.iter_lines()):
             answers[line["index"]] = line["price"]
             if len(answers) == 10:
-                victim.kill()
+                kill_with_children(victim)
     expected = {n: black_scholes(request["contract"]["strike"]) for n, request in enumerate(book)}
     assert answers == pytest.approx(expected, abs=0.2)
     wait_for(lambda: alive(service) == 1 and all(map(is_gone, orphans)))
     assert service.metric("pricer_worker_restarts_total") == 1
 
 
-def test_the_service_outlasts_its_scheduler(service, cluster):
-    cluster.stop()
+@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM])
+def test_the_cluster_recovers_when_only_its_scheduler_is_started_again(service, cluster, number):
+    cluster.scheduler.send_signal(number)
+    cluster.scheduler.wait()
     wait_for(lambda: service.client.get("/health").json()["status"] == "degraded", 60)
     problem(service.client.get("/ready"), 503)
     cluster.start_scheduler()
-    cluster.start_worker()
+    wait_for(lambda: service.answers("/ready"), 300, pause=0.2)
     request = call_option()
-    answer = wait_for(lambda: quote(service.client, request).json().get("price"), 120)
-    assert answer == pytest.approx(black_scholes(request["contract"]["strike"]))
+    answer = quote(service.client, request).json()
+    assert answer["price"] == pytest.approx(black_scholes(request["contract"]["strike"]))
+    assert f"127.0.0.1:{cluster.port}" not in service.log_file.read_text()
+
+
+def test_sigterm_stops_a_worker_for_good(service, cluster):
+    worker = cluster.workers.pop()
+    family = psutil.Process(worker.pid).children(recursive=True)
+    worker.terminate()
+    assert worker.wait(60) == 0
+    wait_for(lambda: all(is_gone(process.pid) for process in family))
+
+
+def test_a_worker_with_a_bad_option_is_not_started_again(cluster):
+    command = [Path(sys.executable).with_name("lattice-pricer"), "worker", cluster.address, "--odd"]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    assert done.returncode == 2
+    assert "--odd" in done.stderr

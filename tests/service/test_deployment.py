@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from tests.servers import running_server
+from tests.servers import running_server, warming_up_by
 from tests.service.books import example, quote
 
 ROOT = Path(__file__).parents[2]
@@ -32,7 +32,14 @@ def test_the_cluster_publishes_only_the_services_port():
         assert hidden["networks"] == ["inner"]
 
 
-def test_a_read_only_install_with_no_cache_folder_still_starts(tmp_path):
+def test_batches_are_spooled_to_disk_in_a_read_only_container():
+    services = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
+    for service in (services["pricer"], services["cluster"]):
+        assert "/tmp" in service["volumes"]
+        assert "tmpfs" not in service
+
+
+def test_a_read_only_install_with_no_cache_folder_still_starts(tmp_path, client):
     for package in ("app", "engines", "schemas"):
         ignore = shutil.ignore_patterns("__pycache__")
         shutil.copytree(ROOT / package, tmp_path / package, ignore=ignore)
@@ -40,11 +47,14 @@ def test_a_read_only_install_with_no_cache_folder_still_starts(tmp_path):
         for init in (tmp_path / package).rglob("__init__.py"):
             init.with_name("__pycache__").touch()
     (tmp_path / "home").touch()
+    # So that it compiles only what its one quote needs.
+    env = warming_up_by("pass", tmp_path)
+    (tmp_path / "__pycache__").touch()
     before = sorted(tmp_path.rglob("*"))
     nowhere = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(tmp_path / "home"))
-    with running_server(workers=1, env={"PYTHONPATH": str(tmp_path), **nowhere}) as server:
-        assert quote(server.client, example("spread")).json()["price"] == pytest.approx(
-            12.93185, abs=2e-3
-        )
+    with running_server(workers=1, deadline_seconds=600, env=env | nowhere) as server:
+        request = example("spread", contract__exercise="european")
+        answer = quote(server.client, request, timeout=600).json()
+        assert answer["price"] == pytest.approx(quote(client, request).json()["price"], abs=1e-9)
         assert [line for line in server.logs() if line["level"] != "info"] == []
     assert sorted(tmp_path.rglob("*")) == before

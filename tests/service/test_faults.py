@@ -2,13 +2,12 @@
 
 import os
 import signal
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 import psutil
 import pytest
 
-from tests.servers import running_server, wait_for
+from tests.servers import running_server, wait_for, warming_up_by
 from tests.service.books import (
     NDJSON,
     black_scholes,
@@ -23,20 +22,22 @@ from tests.service.books import (
     slow_call,
     worker_pids,
 )
+from tests.service.wire import answer_on, ask_for_megabytes, connect, start_upload
 
 RESTARTS = "pricer_worker_restarts_total"
 
 
-@pytest.fixture
-def threads():
-    with ThreadPoolExecutor() as executor:
-        yield executor
+@pytest.fixture(scope="module")
+def needed_file(tmp_path_factory):
+    return tmp_path_factory.mktemp("warm-up") / "kernels"
 
 
 @pytest.fixture(scope="module")
-def hurried():
-    with running_server(workers=1, deadline_seconds=2, max_queue=1, max_work=1e18) as server:
-        yield server
+def doomed(server, needed_file):
+    """A service whose warm-up fails until a file exists, and which its last test kills."""
+    env = warming_up_by(f"open({str(needed_file)!r}).close()", needed_file.parent)
+    with running_server(until="/health", workers=1, max_work=1e18, env=env) as found:
+        yield found
 
 
 @pytest.fixture(autouse=True)
@@ -122,34 +123,47 @@ def test_a_full_queue_answers_503_but_still_serves_the_cache(hurried, threads):
     assert [future.result().status_code for future in pending] == [504, 504]
 
 
-def test_sigterm_finishes_accepted_requests_and_leaves_no_process(threads):
-    with running_server(workers=1) as server:
+def test_sigterm_finishes_accepted_requests_drops_stalled_ones_and_leaves_no_process(threads):
+    with (
+        running_server(workers=1, stall_seconds=600) as server,
+        connect(server) as uploader,
+        connect(server, receive_buffer=4096) as reader,
+    ):
+        problem(server.client.post("/v1/implied", json={}), 422)
+        start_upload(uploader, "/v1/batch")
+        ask_for_megabytes(reader)
         family = psutil.Process(server.process.pid).children(recursive=True)
         requests = [slow_call(30_000_000), slow_call()]
         pending = [threads.submit(quote, server.client, request) for request in requests]
         wait_for(lambda: server.metric('pricer_queue_depth{lane="quote"}') == 1)
         server.process.terminate()
         assert server.process.wait(60) == 0
+        assert answer_on(uploader)[0] == 408
         assert [process for process in family if process.is_running()] == []
         for future, request in zip(pending, requests, strict=True):
             assert_priced(future.result().json(), request)
 
 
-def test_workers_do_not_outlive_a_service_that_is_killed(threads):
-    with running_server(workers=1, max_work=1e18) as server:
-        family = psutil.Process(server.process.pid).children(recursive=True)
-        threads.submit(quote, server.client, endless_call())
-        busy_worker(server)
-        server.process.kill()
-        assert len(family) == 3
-        wait_for(lambda: all(is_gone(process.pid) for process in family))
+def test_a_failed_warm_up_is_not_ready_until_it_succeeds(doomed, needed_file):
+    wait_for(lambda: doomed.client.get("/health").json()["status"] == "degraded", 120)
+    assert "failed to start" in problem(doomed.client.get("/ready"), 503)["detail"]
+    assert doomed.client.head("/ready").status_code == 503
+    assert any("FileNotFoundError" in line.get("exception", "") for line in doomed.logs())
+    needed_file.touch()
+    wait_for(lambda: doomed.answers("/ready"), 120)
+    assert doomed.client.get("/health").json()["status"] == "ok"
 
 
-def has_ended(process):
-    try:
-        return process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
+def test_no_worker_or_reader_outlives_a_service_that_is_killed(doomed, needed_file, threads):
+    needed_file.touch()
+    wait_for(lambda: doomed.answers("/ready"), 120)
+    problem(doomed.client.post("/v1/implied", json={}), 422)
+    family = psutil.Process(doomed.process.pid).children(recursive=True)
+    threads.submit(quote, doomed.client, endless_call())
+    busy_worker(doomed)
+    doomed.process.kill()
+    assert len(family) == 4
+    wait_for(lambda: all(is_gone(process.pid) for process in family))
 
 
 def test_a_first_start_says_it_is_compiling_and_can_be_stopped_meanwhile(tmp_path):
@@ -167,8 +181,8 @@ def test_a_first_start_says_it_is_compiling_and_can_be_stopped_meanwhile(tmp_pat
         compilers = service.children(recursive=True)
         server.process.terminate()
         assert server.process.wait(30) == 0
-        wait_for(lambda: all(map(has_ended, compilers)), 5)
+        wait_for(lambda: all(is_gone(process.pid) for process in compilers), 5)
 
 
-def test_a_second_start_compiles_nothing(server, hurried):
+def test_a_second_start_compiles_nothing(hurried):
     assert not any("compiling" in line["message"] for line in hurried.logs())

@@ -1,25 +1,22 @@
-import os
-import shutil
-
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from tests.programs import program
 from tests.servers import running_server
 
 
 @pytest.fixture(scope="session")
 def keyed_server():
-    """A service whose key is `sesame`, and which runs one batch at a time."""
-    with running_server(workers=1, api_keys="sesame", max_batches=1) as running:
+    """A service whose key is `sesame`, which has a root path, and runs one batch at a time."""
+    settings = {"api_keys": "sesame", "root_path": "desk/pricer/", "max_batches": 1}
+    with running_server(workers=1, **settings) as running:
         yield running
 
 
 # Playwright keeps an event loop running, so it must end before another module starts its own.
 @pytest.fixture(scope="module")
 def browser():
-    found = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "chrome"))), None)
-    if found is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("no Chromium is on PATH")
+    found = program("chromium", "chromium-browser", "chrome")
     expect.set_options(timeout=60_000)
     with sync_playwright() as playwright:
         launched = playwright.chromium.launch(executable_path=found, args=["--disable-quic"])

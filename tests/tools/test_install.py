@@ -1,12 +1,12 @@
 """The project as pip installs it, run far from the checkout."""
 
 import json
-import os
 import shutil
 import subprocess
 import sys
 import sysconfig
 import venv
+import zipfile
 from pathlib import Path
 
 import httpx
@@ -14,6 +14,7 @@ import pytest
 from playwright.sync_api import expect
 
 from engines.core.jit import PackageLocator, cache_folder
+from tests.programs import program
 from tests.servers import STARTUP_SECONDS, Server, free_port, wait_for
 from tests.tools.command import EXAMPLES, ROOT, environment, run_price
 
@@ -45,10 +46,8 @@ def wheel(source):
 
 
 def git_url(source):
-    if shutil.which("git") is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("git is not on PATH")
     settings = ("user.name=test", "user.email=test@localhost", "commit.gpgsign=false")
-    git = ["git", *(word for setting in settings for word in ("-c", setting))]
+    git = [program("git"), *(word for setting in settings for word in ("-c", setting))]
     for action in (["init"], ["add", "."], ["commit", "--message", "Copy"]):
         run(*git, *action, cwd=source)
     return f"git+{source.as_uri()}"
@@ -62,11 +61,20 @@ def lend_kernels(packages, cache):
             shutil.copytree(compiled, cache / subpath(str(packages / marker.relative_to(ROOT))))
 
 
-@pytest.mark.parametrize("package", [wheel, git_url])
-def test_an_installed_copy_serves_the_workbench_and_prices(package, source, tmp_path, server, page):
+def test_an_install_from_git_holds_the_same_files_as_the_wheel(source, tmp_path):
+    def contents(file):
+        with zipfile.ZipFile(file) as archive:
+            return {name: archive.read(name) for name in archive.namelist()}
+
+    run(sys.executable, "-m", "pip", "wheel", "--no-deps", git_url(source), cwd=tmp_path)
+    [from_git] = tmp_path.glob("*.whl")
+    assert contents(from_git) == contents(wheel(source))
+
+
+def test_an_installed_copy_serves_the_workbench_and_prices(source, tmp_path, server, page):
     venv.create(tmp_path / "venv", symlinks=True)
     python, command = (tmp_path / "venv/bin" / name for name in ("python", "lattice-pricer"))
-    run(sys.executable, "-m", "pip", "--python", python, "install", "--no-deps", package(source))
+    run(sys.executable, "-m", "pip", "--python", python, "install", "--no-deps", wheel(source))
     shutil.rmtree(source)
     # The dependencies are borrowed. The checkout is not: a borrowed folder's .pth files lie idle.
     packages = Path(run(python, "-c", "import site; print(site.getsitepackages()[0])"))
