@@ -3,15 +3,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from tests.engines.methods.auto.jobs import (
-    CURVE,
-    MARKET_GREEKS,
-    assert_greeks_close,
-    differenced,
-    job,
-    market,
-    price_only,
-)
 
 from benchmarks.contracts import HEADLINE, job_of, three_asset_americans, two_asset_americans
 from benchmarks.peer import Peer
@@ -22,6 +13,15 @@ from engines.methods.one_asset.auto import price_one_asset
 from engines.pricing import price
 from engines.products.payoffs import Digital, Geometric, LogSum, Rainbow, WeightedSum
 from engines.risk.bumping import Bumps
+from tests.engines.lognormal.jobs import (
+    CURVE,
+    MARKET_GREEKS,
+    assert_greeks_close,
+    differenced,
+    job,
+    market,
+    price_only,
+)
 
 SPREAD = WeightedSum(1, 5.0, (1, -1))
 TWO = market((110, 0.3, 0.07), (100, 0.25, 0.02), correlation=0.4)

@@ -8,15 +8,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import quad
 from scipy.stats import multivariate_normal, norm
-from tests.engines.methods.auto.jobs import (
-    CURVE,
-    MARKET_GREEKS,
-    assert_greeks_close,
-    differenced,
-    job,
-    market,
-    price_only,
-)
 
 from benchmarks.contracts import european_spreads, job_of
 from benchmarks.peer import Peer
@@ -27,6 +18,15 @@ from engines.methods.analytic.orthant import Orthant
 from engines.methods.analytic.spread import quick_spread
 from engines.pricing import price
 from engines.products.payoffs import Digital, Geometric, LogSum, Rainbow, WeightedSum
+from tests.engines.lognormal.jobs import (
+    CURVE,
+    MARKET_GREEKS,
+    assert_greeks_close,
+    differenced,
+    job,
+    market,
+    price_only,
+)
 
 TWO = market((110, 0.3, 0.07), (100, 0.25, 0.0, True), rate=CURVE, correlation=0.4)
 THREE = market(

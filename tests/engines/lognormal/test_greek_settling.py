@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import pytest
-from tests.engines.methods.auto.jobs import assert_greeks_close, differenced, job, market
 
 from engines.errors import Refusal
 from engines.job import Cost
@@ -12,6 +11,7 @@ from engines.products.payoffs import Digital, Rainbow, WeightedSum
 from engines.risk.bumping import Bumps
 from engines.risk.convergence import greek_gaps, settled
 from engines.valuation import Greeks
+from tests.engines.lognormal.jobs import assert_greeks_close, differenced, job, market
 
 CALL = job(WeightedSum(1, 100.0), market((100, 0.25, 0.0)))
 

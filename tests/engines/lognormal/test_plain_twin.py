@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.ndimage import convolve1d
-from tests.engines.methods.auto.jobs import job, market
 
 from engines.methods.lattice.lattice import lattice_for
 from engines.methods.lattice.soft_exercise import DEPTH, REACH, TAIL
 from engines.models.terms import terms_of
 from engines.products.payoffs import Rainbow, WeightedSum
+from tests.engines.lognormal.jobs import job, market
 
 TWO = market((110, 0.3, 0.07), (100, 0.25, 0.02), correlation=0.4)
 THREE = market((110, 0.3, 0.07), (100, 0.25, 0.02), (95, 0.2, 0.05), correlation=0.2)

@@ -5,8 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.integrate import quad
-from tests.engines.methods.auto.jobs import job, market, price_only
-from tests.engines.methods.auto.test_plain_twin import TWO, soft_maximum
 
 from benchmarks.contracts import job_of, three_asset_americans
 from engines.methods.lattice.lattice import lattice_for
@@ -14,6 +12,8 @@ from engines.methods.lattice.soft_exercise import AREA, DEPTH, REACH
 from engines.methods.one_asset.auto import price_one_asset
 from engines.models.terms import terms_of
 from engines.products.payoffs import Rainbow, WeightedSum
+from tests.engines.lognormal.jobs import job, market, price_only
+from tests.engines.lognormal.test_plain_twin import TWO, soft_maximum
 
 
 def lattice_of(task):
