@@ -9,7 +9,7 @@ from engines.errors import Refusal
 from engines.job import ALL_GREEKS, Cost, Method
 from engines.market import Asset
 from engines.methods.stochastic_correlation.early_exercise import price_on_lattice
-from engines.methods.stochastic_correlation.lattice import Grid, lattice_prices
+from engines.methods.stochastic_correlation.lattice import CorrelationGrid, lattice_prices
 from engines.pricing import price
 from engines.products.payoffs import Rainbow
 from tests.engines.models.jobs import PAYOFFS, STOCKS, constant, flat_greeks, make_job
@@ -78,7 +78,9 @@ def test_an_option_that_is_never_exercised_early_is_european():
 def test_exercise_where_two_prices_cross_converges_like_any_other():
     assets = (Asset(110.0, 0.5), Asset(100.0, 0.15))
     job = make_job(Rainbow(1, 100.0, on_max=False), "american", assets=assets, correlation=0.8)
-    coarse, fine = (lattice_prices(job, Grid.for_job(job, 0.8, n, 5))[1] for n in (48, 192))
+    coarse, fine = (
+        lattice_prices(job, CorrelationGrid.for_job(job, 0.8, n, 5))[1] for n in (48, 192)
+    )
     assert coarse == pytest.approx(fine, abs=0.015)
 
 

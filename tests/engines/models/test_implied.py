@@ -12,7 +12,8 @@ from engines.calibration import unknowns
 from engines.calibration.implied import imply
 from engines.calibration.roots import Reading, RootSearch
 from engines.errors import Refusal
-from engines.market import Asset, smallest_eigenvalue
+from engines.market import Asset
+from engines.market.snapshot import smallest_eigenvalue
 from engines.models.options import Lognormal
 from engines.pricing import price
 from engines.products.payoffs import Digital, WeightedSum
