@@ -35,8 +35,12 @@ def request(contract, *, model=AFV, method="auto", greeks=False, today=None, **m
     }
 
 
+def job_of(contract, **settings):
+    return resolve(ConvertibleRequest.model_validate(request(contract, **settings))).job
+
+
 def value(contract, **settings):
-    return price(resolve(ConvertibleRequest.model_validate(request(contract, **settings))).job)
+    return price(job_of(contract, **settings))
 
 
 def within(tolerance):
