@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from tests.engines.convertibles.bonds import AFV, BENCHMARK, TF, tree, value, within
+from tests.engines.references.recorded import recorded
 
 COUPON = {"rate": 0.12, "frequency": 2}
 METHODS = ["auto", tree(20)]
@@ -75,13 +76,11 @@ def test_rate_risk_lands_where_the_cash_is_paid():
 
 @pytest.mark.parametrize("model", [AFV, TF])
 def test_price_and_gamma_do_not_oscillate_as_the_grid_is_refined(model):
-    found = [
-        value(BENCHMARK, model=model, method=within(tolerance), greeks=["gamma"])
-        for tolerance in (3e-2, 3e-3, 7e-4, 2e-4)
-    ]
-    for rough in found[:-1]:
-        assert rough.price == pytest.approx(found[-1].price, abs=rough.error_estimate)
-        assert rough.greeks.gamma == pytest.approx(found[-1].greeks.gamma, rel=5e-3)
+    truth = recorded(f"the benchmark, {model}")
+    for tolerance in (3e-2, 3e-3, 7e-4, 2e-4):
+        found = value(BENCHMARK, model=model, method=within(tolerance), greeks=["gamma"])
+        assert found.price == pytest.approx(truth.price, abs=found.error_estimate)
+        assert found.greeks.gamma == pytest.approx(truth.greeks["gamma"], rel=5e-3)
 
 
 @pytest.mark.parametrize("model", [AFV, TF])

@@ -1,7 +1,6 @@
 """One-factor prices and Greeks against published values, closed forms and QuantLib."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,10 +8,10 @@ import QuantLib as ql
 from scipy.stats import norm
 
 from benchmarks import soft_call
-from benchmarks.validation.trial import job_for
-from engines.job import Method
 from engines.pricing import price
 from tests.engines.convertibles.bonds import AFV, BENCHMARK, TF, tree, value, within
+from tests.engines.references.contracts.convertibles import DELICATE_GREEKS, LINKED_CREDIT
+from tests.engines.references.recorded import recorded
 
 TODAY = ql.Date(4, 1, 2027)
 
@@ -173,18 +172,12 @@ def test_crr_converges_to_auto(model):
     assert np.mean(trees) == pytest.approx(value(bond, **market).price, abs=0.03)
 
 
-@pytest.mark.parametrize("name", [AFV, TF])
+@pytest.mark.parametrize("name", LINKED_CREDIT)
 def test_greeks_with_equity_linked_credit_are_those_of_re_pricing(name):
-    def priced(spot=80, elasticity=1.5, **settings):
-        model = {"name": name, "equity_elasticity": elasticity}
-        return value(BENCHMARK, model=model, spot=spot, vol=0.3, **settings)
-
-    greeks = priced(greeks=["delta", "gamma", "model"]).greeks
-    down, here, up = (priced(spot, method=within(1e-3)).price for spot in (78, 80, 82))
-    steeper, flatter = (priced(elasticity=k, method=within(1e-3)).price for k in (1.6, 1.4))
-    assert greeks.delta[0] == pytest.approx((up - down) / 4, rel=5e-3)
-    assert greeks.gamma[0, 0] == pytest.approx((up - 2 * here + down) / 4, rel=0.02)
-    assert greeks.model["equity_elasticity"] == pytest.approx((steeper - flatter) / 0.2, rel=0.01)
+    greeks, truth = price(LINKED_CREDIT[name]).greeks, recorded(name).greeks
+    assert greeks.delta == pytest.approx(truth["delta"], rel=5e-3)
+    assert greeks.gamma == pytest.approx(truth["gamma"], rel=0.02)
+    assert greeks.model["equity_elasticity"] == pytest.approx(truth["equity_elasticity"], rel=0.01)
 
 
 @pytest.mark.parametrize(("spot", "worth"), [(60, 100 * math.exp(-0.21)), (95, 95)])
@@ -219,21 +212,16 @@ def test_trigger_days_agree_with_a_daily_simulation(rule, allowed):
 
 def test_a_bond_just_short_of_conversion_keeps_its_gamma():
     """Two coarse grids both convert it, and so agree on a gamma of zero."""
-    job = job_for(100917)
-    found = price(job)
-    finer = price(replace(job, method=Method(tolerance=1e-4)))
-    assert finer.greeks.gamma[0, 0] > 0.05
-    assert found.greeks.gamma == pytest.approx(finer.greeks.gamma, rel=0.02)
-    assert found.greeks.delta == pytest.approx(finer.greeks.delta, rel=0.002)
-    assert abs(found.price - finer.price) <= found.error_estimate
+    name = "just short of conversion"
+    found, truth = price(DELICATE_GREEKS[name]), recorded(name)
+    assert truth.greeks["gamma"][0, 0] > 0.05
+    assert found.greeks.gamma == pytest.approx(truth.greeks["gamma"], rel=0.02)
+    assert found.greeks.delta == pytest.approx(truth.greeks["delta"], rel=0.002)
+    assert abs(found.price - truth.price) <= found.error_estimate
 
 
 def test_at_a_yield_of_zero_dividend_rho_is_the_slope_there():
     """A yield of 0.0005 already makes the holder convert today, so a central bump is 10% off."""
-    job = job_for(100617)
-    fine = replace(job, method=Method(tolerance=1e-4), greeks=frozenset())
-    up, down = (
-        price(replace(fine, market=job.market.with_asset(0, dividend_yield=shift))).price
-        for shift in (2e-5, -2e-5)
-    )
-    assert price(job).greeks.dividend_rho[0] == pytest.approx((up - down) / 4e-5, rel=5e-3)
+    name = "nearly converted without a yield"
+    found = price(DELICATE_GREEKS[name]).greeks.dividend_rho
+    assert found == pytest.approx(recorded(name).greeks["dividend_rho"], rel=5e-3)

@@ -1,10 +1,14 @@
 """The models with a stochastic short rate."""
 
 import math
+from dataclasses import replace
 
 import pytest
 
+from engines.pricing import price
 from tests.engines.convertibles.bonds import BENCHMARK, tree, value, within
+from tests.engines.references.contracts.convertibles import STOCHASTIC_RATES
+from tests.engines.references.recorded import recorded
 
 MODELS = [
     {"name": "quadrinomial", "rate_vol": 0.25, "rate_correlation": 0.5},
@@ -71,18 +75,10 @@ def test_auto_is_the_limit_of_the_published_tree(model):
     assert without.price != pytest.approx(fine_tree.price, abs=0.03)
 
 
-@pytest.mark.parametrize("correlation", [-1, 0.3, 1])
-def test_greeks_are_those_of_re_pricing(correlation):
-    def priced(rate_vol=0.2, greeks=False, **market):
-        model = {"name": "chambers_lu", "rate_vol": rate_vol, "rate_correlation": correlation}
-        return value({"maturity": 2}, model=model, greeks=greeks, **market)
-
-    def slope(name, level, bump):
-        up, down = (priced(**{name: level + shift}).price for shift in (bump, -bump))
-        return (up - down) / (2 * bump)
-
-    greeks = priced(greeks=["delta", "vega", "rho", "model"]).greeks
-    assert greeks.delta[0] == pytest.approx(slope("spot", 100, 1), rel=5e-3)
-    assert greeks.vega[0] == pytest.approx(slope("vol", 0.2, 0.01), rel=5e-3)
-    assert greeks.rho == pytest.approx(slope("rate", 0.05, 0.003), rel=5e-3)
-    assert greeks.model["rate_vol"] == pytest.approx(slope("rate_vol", 0.2, 0.05), rel=0.02)
+@pytest.mark.parametrize("name", STOCHASTIC_RATES)
+def test_greeks_are_those_of_sampling_the_short_rate(name):
+    job = replace(STOCHASTIC_RATES[name], greeks=frozenset({"delta", "vega", "rho", "model"}))
+    greeks, truth = price(job).greeks, recorded(name).greeks
+    for greek in ("delta", "vega", "rho"):
+        assert getattr(greeks, greek) == pytest.approx(truth[greek], rel=5e-3), greek
+    assert greeks.model["rate_vol"] == pytest.approx(truth["rate_vol"], rel=0.02)

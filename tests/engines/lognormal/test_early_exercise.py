@@ -12,23 +12,15 @@ from engines.methods.analytic.orthant import Orthant
 from engines.methods.one_asset.auto import price_one_asset
 from engines.pricing import price
 from engines.products.payoffs import Digital, Geometric, LogSum, Rainbow, WeightedSum
-from engines.risk.bumping import Bumps
-from tests.engines.lognormal.jobs import (
-    CURVE,
-    MARKET_GREEKS,
-    assert_greeks_close,
-    differenced,
-    job,
-    market,
-    price_only,
-)
+from tests.engines.lognormal.jobs import CURVE, job, market, price_only
+from tests.engines.references.checks import MARKET_GREEKS, assert_greeks_close
+from tests.engines.references.contracts.lognormal import EARLY_EXERCISE, RIDGES
+from tests.engines.references.recorded import recorded
 
 SPREAD = WeightedSum(1, 5.0, (1, -1))
 TWO = market((110, 0.3, 0.07), (100, 0.25, 0.02), correlation=0.4)
-# Lattices of 4,096 steps give 12.931842 with the plain maximum and 12.931838 with soft exercise.
-HEADLINE_PRICE = 12.931840
+HEADLINE_PRICE = recorded("the README's spread").price
 NINE_DATES = tuple(n / 3 for n in range(1, 10))
-WIDE = Bumps(spot=0.01, vol=0.004, rate=0.002, correlation=0.005, time=0.02)
 
 
 @pytest.mark.parametrize("tolerance", [1e-2, 1e-3, 1e-4])
@@ -71,7 +63,7 @@ def test_one_asset_agrees_with_finite_differences(data, exercise):
     task = job(WeightedSum(-1, 100.0), data, exercise=exercise)
     found, expected = price(task), price_one_asset(task)
     assert abs(found.price - expected.price) <= found.error_estimate + expected.error_estimate
-    assert_greeks_close(found.greeks, expected.greeks, 5e-3, 2e-2)
+    assert_greeks_close(found.greeks, vars(expected.greeks), 5e-3, 2e-2)
 
 
 def test_an_exchange_option_is_a_call_on_the_ratio():
@@ -108,38 +100,15 @@ def test_a_call_on_the_worst_asset_converges_although_it_is_exercised_on_a_ridge
     """With no strike and no carry the worst asset only falls on average, so it is taken now."""
     data = market((105, 0.3, 0.0), (100, 0.25, 0.0), rate=0.0, correlation=0.3)
     assert price(job(Rainbow(1, 0.0, False), data, exercise="american")).price == pytest.approx(100)
-    struck = job(Rainbow(1, 100.0, False), TWO, exercise="american")
-    found = price_only(struck)
-    # Bermudan prices approach the American as the root of the time between dates.
-    counts = np.array([16, 64, 256])
-    bermudans = [
-        price_only(
-            job(struck.contract.payoff, TWO, 1.0, tuple(np.arange(1, n + 1) / n), 1e-3)
-        ).price
-        for n in counts
-    ]
+    found = price_only(RIDGES["American min call"])
     assert found.converged
-    assert found.price == pytest.approx(np.polyfit(counts**-0.5, bermudans, 2)[-1], abs=5e-3)
+    assert abs(found.price - recorded("American min call").price) <= found.error_estimate <= 5e-3
 
 
-@pytest.mark.parametrize(
-    ("payoff", "data", "exercise"),
-    [
-        (SPREAD, replace(TWO, rate=CURVE), "american"),
-        (SPREAD, TWO, (0.3, 0.7, 1.0)),
-        (WeightedSum(-1, 0.0, (1, -1)), market((95, 0.3, 0, True), (100, 0.2, 0.06)), "american"),
-        (Rainbow(1, 100.0, True), TWO, "american"),
-        (Rainbow(-1, 125.0, True), market((115, 0.3, 0.0), (90, 0.25, 0.02)), "american"),
-        (Geometric(-1, 1.2, (1, -1)), market((110, 0.3, 0.0), (100, 0.25, 0.06)), "american"),
-        (LogSum(1, 0.05, (1, -1)), TWO, "american"),
-        (SPREAD, market((110, 0.4, 0.07), (100, 0.15, 0.02), correlation=1.0), "american"),
-        (SPREAD, market((110, 0.3, 0.07), (100, 0.0, 0.02), correlation=0.5), "american"),
-    ],
-)
-def test_greeks_are_the_derivatives_of_a_much_finer_price(payoff, data, exercise):
-    task = job(payoff, data, exercise=exercise)
-    finer = job(payoff, data, exercise=exercise, tolerance=task.tolerance / 10)
-    expected = differenced(replace(finer, limit=Cost(4e8, 1e9)), WIDE)
+@pytest.mark.parametrize("name", EARLY_EXERCISE)
+def test_greeks_are_those_of_a_plain_grid(name):
+    task = EARLY_EXERCISE[name]
+    expected = recorded(name).greeks
     assert_greeks_close(price(task).greeks, expected, 5e-3, 2e-2, floor=20 * task.tolerance)
 
 
@@ -151,7 +120,7 @@ def test_greeks_in_more_dimensions_tend_to_the_european_ones(count):
     found, expected = price(job(payoff, data, exercise="american")), price(job(payoff, data))
     assert found.method["name"] == "decoupled"
     assert abs(found.price - expected.price) <= found.error_estimate
-    assert_greeks_close(found.greeks, expected.greeks, 5e-3, 2e-2)
+    assert_greeks_close(found.greeks, vars(expected.greeks), 5e-3, 2e-2)
 
 
 def test_greeks_have_no_saw_tooth_along_a_spot_ladder():

@@ -11,47 +11,20 @@ from scipy.stats import multivariate_normal, norm
 
 from benchmarks.contracts import european_spreads, job_of
 from benchmarks.peer import Peer
-from benchmarks.validation.reference import simulated
 from engines.errors import Refusal
 from engines.job import Method
 from engines.methods.analytic.orthant import Orthant
 from engines.methods.analytic.spread import quick_spread
 from engines.pricing import price
-from engines.products.payoffs import Digital, Geometric, LogSum, Rainbow, WeightedSum
-from tests.engines.lognormal.jobs import (
-    CURVE,
-    MARKET_GREEKS,
-    assert_greeks_close,
-    differenced,
-    job,
-    market,
-    price_only,
-)
+from engines.products.payoffs import Digital, Rainbow, WeightedSum
+from tests.engines.lognormal.jobs import CURVE, job, market, price_only
+from tests.engines.references.checks import MARKET_GREEKS, assert_greeks_close
+from tests.engines.references.contracts.lognormal import EUROPEANS
+from tests.engines.references.recorded import recorded
+from tests.engines.references.solvers.quadrature import quadrature_price
+from tests.engines.references.solvers.sampling import sampled
 
-TWO = market((110, 0.3, 0.07), (100, 0.25, 0.0, True), rate=CURVE, correlation=0.4)
-THREE = market(
-    (100, 0.2, 0.01),
-    (95, 0.3, 0.04),
-    (105, 0.4, 0.0),
-    correlation=[[1, 0.5, -0.2], [0.5, 1, 0.3], [-0.2, 0.3, 1]],
-)
 FIVE = market(*[(96 + 2 * i, 0.15 + 0.05 * i, 0.01 * i) for i in range(5)], correlation=0.3)
-CONTRACTS = {
-    "exchange": (WeightedSum(1, 0.0, (1, -1)), TWO),
-    "spread put": (WeightedSum(-1, 5.0, (1, -1)), TWO),
-    "negative strike": (WeightedSum(1, -20.0, (0.8, -1.1)), TWO),
-    "crack spread": (WeightedSum(1, 4.0, (2, 1, -2.7)), THREE),
-    "basket": (WeightedSum(-1, 100.0, (0.3, 0.3, 0.4)), THREE),
-    "ratio": (Geometric(1, 1.0, (1, -1)), TWO),
-    "log": (LogSum(-1, 4.6, (0.5, 0.2, 0.3)), THREE),
-    "max call": (Rainbow(1, 105.0, True), THREE),
-    "max put": (Rainbow(-1, 115.0, True), TWO),
-    "min call": (Rainbow(1, 90.0, False), THREE),
-    "min put": (Rainbow(-1, 95.0, False), TWO),
-    "best asset": (Rainbow(1, 0.0, True), THREE),
-    "cash digital": (Digital((100, 100, 100), (1, -1, 1), 10.0), THREE),
-    "asset digital": (Digital((105, 100), (1, -1), pays_asset=True), TWO),
-}
 
 
 @pytest.mark.parametrize("request_", european_spreads()[:4])
@@ -62,19 +35,23 @@ def test_a_spread_agrees_with_quantlib(request_):
 
 
 @pytest.mark.parametrize(
-    ("payoff", "data"),
-    [*CONTRACTS.values(), (Rainbow(1, 100.0, True), FIVE), (Digital((95,) * 5, (1,) * 5), FIVE)],
+    "task",
+    [
+        *EUROPEANS.values(),
+        job(Rainbow(1, 100.0, True), FIVE),
+        job(Digital((95,) * 5, (1,) * 5), FIVE),
+    ],
 )
-def test_prices_agree_with_sampling_the_payoff(payoff, data):
-    expected, spread = simulated(job(payoff, data))
+def test_prices_agree_with_sampling_the_payoff(task):
+    expected, spread = sampled(task)
     assert spread < 0.02 * expected
-    assert price(job(payoff, data)).price == pytest.approx(expected, abs=spread)
+    assert price(task).price == pytest.approx(expected, abs=spread)
 
 
-@pytest.mark.parametrize("name", CONTRACTS)
-def test_greeks_are_the_derivatives_of_the_price(name):
-    task = job(*CONTRACTS[name], tolerance=1e-9)
-    assert_greeks_close(price(task).greeks, differenced(task), 2e-5, floor=1e-6)
+@pytest.mark.parametrize("name", EUROPEANS)
+def test_greeks_are_the_derivatives_of_a_plain_quadrature(name):
+    found = price(replace(EUROPEANS[name], method=Method(tolerance=1e-9)))
+    assert_greeks_close(found.greeks, recorded(name).greeks, 2e-5, floor=1e-6)
 
 
 @pytest.mark.parametrize("correlation", [1.0, -1.0])
@@ -100,7 +77,7 @@ def test_a_singular_basket_is_the_smaller_basket():
     three = market((100, 0.3, 0), (100, 0.3, 0), (90, 0.5, 0), correlation=twins)
     two = market((100, 0.3, 0), (90, 0.5, 0), correlation=-0.6)
     found = price(job(WeightedSum(1, 95.0, (0.2, 0.3, 0.5)), three))
-    expected = price(job(WeightedSum(1, 95.0, (0.5, 0.5)), two, tolerance=1e-9)).price
+    expected = quadrature_price(job(WeightedSum(1, 95.0, (0.5, 0.5)), two))
     assert abs(found.price - expected) <= found.error_estimate <= 5e-3
 
 
@@ -117,7 +94,7 @@ def test_a_rainbow_on_copies_of_one_asset_is_a_vanilla(sign, on_max):
 def test_fifty_assets_agree_with_sampling_and_repeat_exactly():
     data = market(*[(80 + i, 0.15 + 0.005 * i, 0.01) for i in range(50)], correlation=0.4)
     task = job(WeightedSum(1, 105.0, (0.02,) * 50), data)
-    found, (expected, spread) = price(task), simulated(task)
+    found, (expected, spread) = price(task), sampled(task)
     assert found.method["name"] == "sobol"
     assert found.converged
     assert abs(found.price - expected) <= spread < 0.01
@@ -178,7 +155,7 @@ def test_the_orthant_error_bound_holds_near_singularity(correlation):
 
 
 def test_a_closed_form_that_does_not_exist_is_refused_with_what_fits():
-    task = replace(job(*CONTRACTS["spread put"]), method=Method("closed_form"))
+    task = replace(EUROPEANS["spread put"], method=Method("closed_form"))
     with pytest.raises(Refusal, match=r"no closed form.*auto, quadrature"):
         price(task)
 

@@ -5,13 +5,15 @@ from dataclasses import replace
 import pytest
 
 from engines.errors import Refusal
-from engines.job import Cost
+from engines.job import Cost, Method
 from engines.pricing import price
 from engines.products.payoffs import Digital, Rainbow, WeightedSum
-from engines.risk.bumping import Bumps
 from engines.risk.convergence import greek_gaps, settled
 from engines.valuation import Greeks
-from tests.engines.lognormal.jobs import assert_greeks_close, differenced, job, market
+from tests.engines.lognormal.jobs import job, market
+from tests.engines.references.checks import assert_greeks_close
+from tests.engines.references.contracts.lognormal import DELICATE_GREEKS
+from tests.engines.references.recorded import recorded
 
 CALL = job(WeightedSum(1, 100.0), market((100, 0.25, 0.0)))
 
@@ -48,19 +50,16 @@ def test_a_low_work_limit_gives_the_warning_and_the_same_price():
 
 def test_a_put_on_the_best_beside_its_boundary_has_the_slopes_of_its_price():
     """Its time value is tiny, so a usual bump to the rate would reach across the boundary."""
-    data = market((108.8, 0.1, 0.037), (95.2, 0.1, 0.0035), rate=0.03, correlation=-0.2)
-    task = job(Rainbow(-1, 137.8, True), data, 0.22, "american")
-    finer = job(task.contract.payoff, data, 0.22, "american", task.tolerance / 4000)
-    expected = differenced(finer, Bumps(1e-3, 1e-3, 2e-5, 1e-2, 1e-2))
-    assert_greeks_close(price(task).greeks, expected, 5e-3, 2e-2, floor=1e-4)
+    name = "American max put beside its boundary"
+    found = price(DELICATE_GREEKS[name])
+    assert_greeks_close(found.greeks, recorded(name).greeks, 5e-3, 2e-2, floor=1e-4)
 
 
 def test_a_call_on_the_worst_with_a_riskless_asset_has_the_slopes_of_its_price():
     """The lattice has one dimension, and vega needs a second."""
-    data = market((105.7, 0.0, 0.05), (100, 0.12, 0.1), rate=0.01, correlation=-0.6)
-    task = job(Rainbow(1, 97.0, False), data, 0.25, "american", tolerance=3e-5)
-    expected = differenced(replace(task, limit=Cost(4e8, 1e9)), Bumps(3e-3, 3e-3, 1e-3, 0.01, 0.04))
-    assert_greeks_close(price(task).greeks, expected, 5e-3, 2e-2, floor=1e-3)
+    name = "American min call with a riskless asset"
+    found = price(replace(DELICATE_GREEKS[name], method=Method(tolerance=3e-5)))
+    assert_greeks_close(found.greeks, recorded(name).greeks, 5e-3, 2e-2, floor=1e-3)
 
 
 def test_a_bermudan_digital_at_a_correlation_of_one_keeps_to_the_work_limit():

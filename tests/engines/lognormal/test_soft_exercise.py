@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from benchmarks.contracts import job_of, three_asset_americans
+from engines.job import Method
 from engines.methods.lattice.lattice import lattice_for
 from engines.methods.lattice.soft_exercise import AREA, DEPTH, REACH
 from engines.methods.one_asset.auto import price_one_asset
@@ -14,6 +14,8 @@ from engines.models.terms import terms_of
 from engines.products.payoffs import Rainbow, WeightedSum
 from tests.engines.lognormal.jobs import job, market, price_only
 from tests.engines.lognormal.test_plain_twin import TWO, soft_maximum
+from tests.engines.references.contracts.lognormal import THREE_ASSET_AMERICANS
+from tests.engines.references.recorded import recorded
 
 
 def lattice_of(task):
@@ -56,13 +58,11 @@ def test_the_forward_sweep_is_the_derivative_of_the_backward_one(term):
     assert lattice.run(64, True).paid.timed[term] == pytest.approx(expected, rel=1e-3)
 
 
-@pytest.mark.parametrize("request_", three_asset_americans()[2:8])
-def test_three_assets_on_plain_lattices_are_within_their_estimate(request_):
-    task = job_of(request_, 1e-2)
-    found = price_only(task)
-    coarse, fine = (lattice_of(task).widened().run(steps, False).price for steps in (32, 64))
+@pytest.mark.parametrize("name", THREE_ASSET_AMERICANS)
+def test_three_assets_on_plain_lattices_are_within_their_estimate(name):
+    found = price_only(replace(THREE_ASSET_AMERICANS[name], method=Method(tolerance=1e-2)))
     assert found.method["steps"] <= 32
-    assert abs(found.price - (fine + (fine - coarse) / 1.83)) <= found.error_estimate <= 1e-2
+    assert abs(found.price - recorded(name).price) <= found.error_estimate <= 1e-2
 
 
 def test_three_assets_beside_the_boundary_agree_with_one_asset():

@@ -13,8 +13,11 @@ from engines.methods.stochastic_correlation.lattice import CorrelationGrid, latt
 from engines.pricing import price
 from engines.products.payoffs import Rainbow
 from tests.engines.models.jobs import PAYOFFS, STOCKS, constant, flat_greeks, make_job
+from tests.engines.references.contracts.correlation import AMERICANS
+from tests.engines.references.recorded import recorded
 
 STRUCK = {name: payoff for name, payoff in PAYOFFS.items() if name != "digital"}
+SPREAD = "American spread, moving correlation"
 
 
 @pytest.mark.parametrize("exercise", ["bermudan", "american"])
@@ -78,10 +81,9 @@ def test_an_option_that_is_never_exercised_early_is_european():
 def test_exercise_where_two_prices_cross_converges_like_any_other():
     assets = (Asset(110.0, 0.5), Asset(100.0, 0.15))
     job = make_job(Rainbow(1, 100.0, on_max=False), "american", assets=assets, correlation=0.8)
-    coarse, fine = (
-        lattice_prices(job, CorrelationGrid.for_job(job, 0.8, n, 5))[1] for n in (48, 192)
-    )
-    assert coarse == pytest.approx(fine, abs=0.015)
+    _, at_constant_correlation = lattice_prices(job, CorrelationGrid.for_job(job, 0.8, 48, 5))
+    expected = recorded("American min call on uneven vols").price
+    assert at_constant_correlation == pytest.approx(expected, abs=0.015)
 
 
 def test_gamma_is_smooth_along_a_spot_ladder():
@@ -104,17 +106,15 @@ def test_deep_in_the_money_is_the_payoff():
 
 
 def test_stops_at_the_work_limit():
-    found = price(replace(make_job(exercise="american", tolerance=1e-6), limit=Cost(1e8, 1e9)))
+    found = price(replace(AMERICANS[SPREAD], method=Method(tolerance=1e-6), limit=Cost(1e8, 1e9)))
     assert not found.converged
-    assert (
-        abs(found.price - price(make_job(exercise="american")).price) < found.error_estimate + 0.01
-    )
+    assert abs(found.price - recorded(SPREAD).price) < found.error_estimate + 0.01
 
 
 def test_a_tight_limit_gives_coarser_grids_and_then_a_refusal():
-    job = make_job(exercise="american", greeks=["delta"])
+    job = replace(AMERICANS[SPREAD], greeks=frozenset({"delta"}))
     found = price(replace(job, limit=Cost(1e7, 1e9)))
     assert found.method["steps"] < 48
-    assert abs(found.price - price(job).price) < found.error_estimate
+    assert abs(found.price - recorded(SPREAD).price) < found.error_estimate
     with pytest.raises(Refusal, match="work or memory limit"):
         price(replace(job, limit=Cost(1e4, 1e9)))

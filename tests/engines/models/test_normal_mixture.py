@@ -1,6 +1,7 @@
 """Prices and Greeks under the normal mixture."""
 
 from dataclasses import astuple, replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from engines.pricing import price
 from engines.products.option import Barrier
 from engines.products.payoffs import Digital, WeightedSum
 from tests.engines.models.jobs import PAYOFFS, constant, make_job
+from tests.engines.references.solvers.quadrature import quadrature_price
 
 ONE = NormalMixture((0.2,), (0.6,), (0.15,))
 TWO = NormalMixture((0.15, 0.25), (0.55, 0.6), (0.18, 0.2), StateCorrelations(0.7, -0.6, 0.2, -0.4))
@@ -42,12 +44,24 @@ def test_two_assets_agree_with_a_simulation(payoff):
     assert price(job).price == pytest.approx(paid.mean(), abs=4 * paid.std() / paths**0.5)
 
 
-def test_model_greeks_are_the_slopes_of_the_price():
+def by_quadrature(job):
+    model, total = job.model, 0.0
+    for tails, rho in zip(
+        product((False, True), repeat=2), astuple(model.correlations), strict=True
+    ):
+        first, second = np.where(tails, model.tail_vols, model.core_vols)
+        state = job.market.with_asset(0, vol=first).with_asset(1, vol=second)
+        weight = np.where(tails, model.tail_weights, np.subtract(1, model.tail_weights)).prod()
+        total += weight * quadrature_price(replace(job, market=state.with_correlation(0, 1, rho)))
+    return total
+
+
+def test_model_greeks_are_the_slopes_of_a_plain_quadrature():
     job = make_job(model=TWO, tolerance=1e-9)
     greeks = price(replace(job, greeks=frozenset({"model"}))).greeks.model
 
     def slope(moved):
-        up, down = (price(replace(job, model=moved(shift))).price for shift in (1e-4, -1e-4))
+        up, down = (by_quadrature(replace(job, model=moved(shift))) for shift in (1e-4, -1e-4))
         return pytest.approx((up - down) / 2e-4, rel=1e-5)
 
     def shifted(name, asset):

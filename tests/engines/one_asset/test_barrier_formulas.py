@@ -1,5 +1,5 @@
 import math
-from dataclasses import replace
+from functools import partial
 
 import pytest
 import QuantLib as ql
@@ -8,8 +8,6 @@ from engines.errors import Refusal
 from engines.market import Curve
 from engines.pricing import price
 from engines.products.payoffs import Digital
-from engines.risk.bumping import Bumps, bumped_greeks
-from engines.valuation import Greeks
 from tests.engines.one_asset.contracts import (
     GREEKS,
     KNOCKS,
@@ -20,6 +18,7 @@ from tests.engines.one_asset.contracts import (
     put,
     quantlib_price,
 )
+from tests.engines.references.differences import Shifts, differenced
 
 
 @pytest.mark.parametrize("kind", KNOCKS)
@@ -39,13 +38,12 @@ def test_one_touches_match_quantlib(level, direction, pays_asset):
 
 
 @pytest.mark.parametrize("kind", KNOCKS)
-def test_greeks_are_the_slopes_of_the_price(kind):
+def test_greeks_are_the_slopes_of_quantlibs_price(kind):
     barrier = job(put(105.0), barrier=knock(kind, rebate=3.0), greeks=True)
-    valuation = price(barrier)
-    bumped = bumped_greeks(barrier, lambda j: price(j).price, valuation.price, Bumps(), Greeks())
+    peer = partial(quantlib_price, engine=ql.AnalyticBarrierEngine)
+    valuation, expected = price(barrier), differenced(peer, barrier, Shifts(time=1 / 360))
     for name in GREEKS:
-        expected = greek(replace(valuation, greeks=bumped), name)
-        assert greek(valuation, name) == pytest.approx(expected, rel=1e-4), name
+        assert getattr(valuation.greeks, name) == pytest.approx(expected[name], rel=1e-4), name
 
 
 @pytest.mark.parametrize("vol", [0.0, 1e-12, 1e-7, 1e-4])

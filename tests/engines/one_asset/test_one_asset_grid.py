@@ -7,8 +7,7 @@ import QuantLib as ql
 from scipy.integrate import quad
 from scipy.stats import multivariate_normal, norm
 
-from benchmarks.validation.one_asset import draw
-from engines.job import Cost, Method
+from engines.job import Cost
 from engines.market import Curve
 from engines.methods.one_asset.refinement import price_on_grid
 from engines.pricing import price
@@ -23,6 +22,8 @@ from tests.engines.one_asset.contracts import (
     put,
     quantlib_price,
 )
+from tests.engines.references.contracts.one_asset import ONE_ASSET
+from tests.engines.references.recorded import recorded
 
 CURVE = Curve((0.25, 0.5, 2.0), (0.01, 0.04, 0.06))
 DIVIDENDS = [(0.3, 2.0), (0.8, 3.0)]
@@ -169,12 +170,9 @@ def test_a_dividend_at_expiry_raises_the_strike():
 
 
 def test_theta_is_the_price_of_waiting():
-    option = job(
-        put(), exercise="american", barrier=knock("up_in"), dividends=DIVIDENDS, rate=CURVE
-    )
-    later, earlier = (price(option.rolled(years)).price for years in (0.002, -0.002))
-    theta = greek(price(replace(option, greeks=frozenset({"theta"}))), "theta")
-    assert theta == pytest.approx((later - earlier) / 0.004, rel=2e-3)
+    name = "American up-and-in put with dividends and a curve"
+    found = price(replace(ONE_ASSET[name], greeks=frozenset({"theta"})))
+    assert found.greeks.theta == pytest.approx(recorded(name).greeks["theta"], rel=2e-3)
 
 
 def test_greeks_are_smooth_along_a_ladder_into_the_exercise_region():
@@ -187,13 +185,6 @@ def test_greeks_are_smooth_along_a_ladder_into_the_exercise_region():
         values = np.array([greek(rung, name) for rung in ladder])
         assert set(values[~held]) == {-1.0 if name == "delta" else 0.0}
         assert np.abs(np.diff(values[held], 3)).max() < 5e-3 * np.abs(values).max(), name
-
-
-def test_the_estimate_covers_the_error_on_varied_contracts():
-    for seed in range(25):
-        drawn = replace(draw(np.random.default_rng(seed)), greeks=frozenset())
-        finer = price(replace(drawn, method=Method(tolerance=drawn.tolerance / 100)))
-        assert_covers(price(drawn), finer.price)
 
 
 def test_the_price_does_not_depend_on_the_greeks():

@@ -8,11 +8,10 @@ import QuantLib as ql
 
 from engines.errors import Refusal
 from engines.market import Asset, Dividend
-from engines.methods.approximations.bachelier import bachelier
 from engines.products.option import Barrier
 from engines.products.payoffs import Digital, Geometric, LogSum, Rainbow, WeightedSum
-from engines.risk.bumping import Bumps, bumped_greeks
 from engines.valuation import Greeks
+from tests.engines.references.differences import Shifts, differenced
 from tests.engines.textbook.jobs import CURVE, make, misses, price_of, value
 
 PAIR = [Asset(110.0, 0.3, 0.07), Asset(100.0, 0.25, 0.02)]
@@ -86,11 +85,18 @@ def test_bachelier_has_the_true_mean_and_variance():
     assert price_of(spread(5.0), "bachelier") == pytest.approx(expected, rel=1e-12)
 
 
-def test_bachelier_matrices_are_its_own_derivatives():
+def test_bachelier_greeks_are_the_derivatives_of_quantlibs_formula():
+    def peer(job):
+        market, payoff, life = job.market, job.contract.payoff, job.contract.expiry
+        discount = market.rate.discount(life)
+        legs = payoff.weights * market.spots * np.exp(-market.yields * life) / discount
+        covariance = np.expm1(market.correlation * np.outer(market.vols, market.vols) * life)
+        deviation = np.sqrt(legs @ covariance @ legs)
+        return ql.bachelierBlackFormula(payoff.sign, payoff.strike, legs.sum(), deviation, discount)
+
     job = make(WeightedSum(-1, 20.0, (2.0, -1.0, -1.0)), [*PAIR, (90, 0.4)], CURVE, 0.3)
-    found = value(job, "bachelier")
-    bumped = bumped_greeks(job, bachelier, found.price, Bumps(), Greeks())
-    assert max(misses(found, replace(found, greeks=bumped)).values()) < 1e-5
+    found, expected = value(job, "bachelier"), Greeks(**differenced(peer, job, Shifts()))
+    assert max(misses(found, replace(found, greeks=expected)).values()) < 1e-5
 
 
 @pytest.mark.parametrize("payoff", TWO_ASSET_PAYOFFS)

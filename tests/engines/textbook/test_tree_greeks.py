@@ -75,8 +75,7 @@ def test_one_factor_gives_the_greeks_of_every_asset(payoff, exercise):
 
 def test_four_assets():
     job = make(Geometric(-1, 100.0, (0.25,) * 4), [STOCK] * 4, 0.05, 0.3, exercise="american")
-    fine = value(job, "volatility_stabilised", steps=2000)
-    assert_close(value(job, "decoupled", steps=16), fine, 0.12)
+    assert_close(value(job, "decoupled", steps=16), value(job), 0.12)
 
 
 def test_no_saw_tooth_along_a_spot_ladder():

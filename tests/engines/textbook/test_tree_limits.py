@@ -13,6 +13,7 @@ from engines.methods.trees.kamrad_ritchken import kamrad_ritchken
 from engines.methods.trees.problem import as_given
 from engines.products.option import Barrier
 from engines.products.payoffs import Digital, Geometric, LogSum, Rainbow, WeightedSum
+from tests.engines.references.recorded import recorded
 from tests.engines.textbook.jobs import CURVE, make, price_of, value
 
 ON_ONE_ASSET = [
@@ -43,7 +44,8 @@ def test_american_put_of_forsyth_and_vetzal_2002(name, parameters):
 @pytest.mark.parametrize(("name", "parameters"), ON_TWO)
 def test_american_spread(name, parameters):
     job = make(WeightedSum(1, 5.0, (1.0, -1.0)), PAIR, 0.05, 0.4, exercise="american")
-    assert price_of(job, name, steps=400, **parameters) == pytest.approx(12.93185, abs=8e-3)
+    expected = recorded("the README's spread").price
+    assert price_of(job, name, steps=400, **parameters) == pytest.approx(expected, abs=8e-3)
 
 
 @pytest.mark.parametrize(("name", "parameters"), ON_TWO)
@@ -64,11 +66,11 @@ def test_each_payoff_on_a_future_and_a_rate_curve(name, parameters, payoff, shar
 
 @pytest.mark.parametrize(("name", "parameters"), ON_ANY_NUMBER)
 @pytest.mark.parametrize(("assets", "steps"), [(3, 40), (4, 20), (5, 12)])
-def test_many_assets_agree_with_the_tree_on_one_factor(name, parameters, assets, steps):
+def test_many_assets_agree_with_auto_on_one_factor(name, parameters, assets, steps):
     market = [(95 + 3 * i, 0.2 + 0.02 * i, 0.01 * i) for i in range(assets)]
     payoff = Geometric(-1, 102.0, (1 / assets,) * assets)
     job = make(payoff, market, 0.05, 0.1, exercise="american")
-    fine = price_of(job, "volatility_stabilised", steps=2000)
+    fine = price_of(job)
     assert price_of(job, name, steps=steps, **parameters) == pytest.approx(fine, rel=0.15 / steps)
 
 
