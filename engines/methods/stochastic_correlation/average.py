@@ -57,8 +57,8 @@ def average_moments(
 ) -> Floats:
     """E[T_k(position of the average correlation)] for k up to `degree`, with error O(steps^-2).
 
-    The process is followed for `horizon` years. If that is short of the expiry it must have
-    settled by then: the rest of the life is taken to repeat the same fluctuations.
+    The process is followed for `horizon` years. If that is short of the expiry it must be
+    stationary by then: the rest of the life is taken to repeat the same fluctuations.
     """
     times = np.linspace(0.0, horizon, steps + 1)
     spreads, spacing = process.spread(times), _spacing(process, horizon / steps)
@@ -71,8 +71,8 @@ def average_moments(
     if horizon >= expiry:
         return moments
     weights, share = transform @ moments, horizon / expiry
-    early, settled = weights @ correlations, process.expected_correlation(np.array([expiry]))[0]
-    whole = share * early + (1 - share) * settled + math.sqrt(share) * (correlations - early)
+    early, late = weights @ correlations, process.expected_correlation(np.array([expiry]))[0]
+    whole = share * early + (1 - share) * late + math.sqrt(share) * (correlations - early)
     inside = np.clip(whole, correlations[-1], correlations[0])
     return weights @ chebvander(span.positions(inside), degree)
 

@@ -98,7 +98,7 @@ class _Mixture:
         tail = abs(coefficients[-3:]).sum() * max(abs(moments[-3:]).max(), 0.05)
         errors = _Errors(
             polynomial=tail + 4 * change(replace(size, degree=size.degree * 4 // 3), 2),
-            time_step=abs(price - rough) / 3,
+            time_step=abs(price - rough) / 1.5,  # the first steps are long, and converge unevenly
             horizon=3 * change(replace(size, share=size.share / 2), 1) if size.share < 1 else 0.0,
         )
         floor = 2 * price_error + _GRID_ERROR * abs(coefficients[1:]).sum()

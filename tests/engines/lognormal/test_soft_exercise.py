@@ -7,6 +7,7 @@ import pytest
 from scipy.integrate import quad
 
 from engines.job import Method
+from engines.methods.auto import price_one_asset
 from engines.methods.lattice.lattice import lattice_for
 from engines.methods.lattice.soft_exercise import AREA, DEPTH, REACH
 from engines.models.terms import terms_of

@@ -109,13 +109,7 @@ def test_greeks_are_the_slopes_of_a_sampled_price(name):
         assert greeks.model[parameter] == pytest.approx(truth[parameter], rel=3e-3), parameter
 
 
-UNDERSTATED = pytest.mark.xfail(reason="an error of 7.8e-4 is estimated as 5.1e-4", strict=True)
-
-
-@pytest.mark.parametrize(
-    "name",
-    [pytest.param(n, marks=UNDERSTATED if n == "exchange of twins" else ()) for n in AVERAGED],
-)
+@pytest.mark.parametrize("name", AVERAGED)
 def test_the_error_estimate_covers_the_error(name):
     assert recorded(name).uncertainty <= AVERAGED[name].tolerance / 5
     assert_covered(price(AVERAGED[name]), recorded(name))
