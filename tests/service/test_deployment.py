@@ -1,4 +1,4 @@
-"""The container files, and a start with nowhere to write beside the code."""
+"""The container files, and starts with no kernel cache or a damaged one."""
 
 import shutil
 import subprocess
@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 import yaml
 
+from engines.numerics.kernel_cache import cache_folder
 from tests.servers import running_server, warming_up_by
 from tests.service.books import example, quote
 
@@ -58,3 +59,17 @@ def test_a_read_only_install_with_no_cache_folder_still_starts(tmp_path, client)
         assert answer["price"] == pytest.approx(quote(client, request).json()["price"], abs=1e-9)
         assert [line for line in server.logs() if line["level"] != "info"] == []
     assert sorted(tmp_path.rglob("*")) == before
+
+
+def test_a_damaged_kernel_is_compiled_again_and_the_service_prices(tmp_path, client):
+    request = example("spread", contract__exercise="european")
+    expected = quote(client, request).json()["price"]
+    for build in cache_folder().glob("lattice-pricer-*"):
+        shutil.copytree(build, tmp_path / "cache" / build.name)
+    damaged = list(tmp_path.glob("cache/*/*.analytic.spread.*.kernel"))
+    for file in damaged:
+        file.write_bytes(file.read_bytes()[:1000])
+    env = warming_up_by("pass", tmp_path) | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    with running_server(workers=1, env=env) as server:
+        assert quote(server.client, request).json()["price"] == pytest.approx(expected, abs=1e-9)
+    assert any(file.stat().st_size > 1000 for file in damaged)

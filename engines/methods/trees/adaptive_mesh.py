@@ -20,7 +20,7 @@ from engines.job import Cost, OptionJob
 from engines.methods.terminated import terminated
 from engines.methods.trees.dates import moved_dates
 from engines.numerics.arrays import Floats, Ints
-from engines.numerics.interpolation import interpolate, last_node_below, local_fit
+from engines.numerics.interpolation import interpolate, local_fit
 from engines.numerics.time_grid import nearest_step
 from engines.products.one_asset import Claim, exercise_value
 from engines.products.payoffs import Digital
@@ -160,7 +160,7 @@ class _AdaptiveMesh:
             prices = np.concatenate((prices[live], fine_prices))
             values = np.concatenate((values[live], fine_values))
         order, spot = np.argsort(prices), float(self.job.market.assets[0].spot)
-        first = min(max(last_node_below(prices[order], spot) - 1, 0), len(order) - 4)
+        first = min(max(int(np.searchsorted(prices[order], spot)) - 2, 0), len(order) - 4)
         return SpotValue(*local_fit(prices[order], values[order], first, first + 3, spot))
 
     def _prices(self, nodes: Ints, level: int) -> Floats:
