@@ -1,20 +1,25 @@
 """What every schema is built from: strict models, names, numbers, times and curves."""
 
-import re
+import operator
 from datetime import date
 from typing import Annotated, Any, Self
 
 from pydantic import (
-    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
     Discriminator,
     Field,
+    PlainSerializer,
+    PlainValidator,
+    SerializationInfo,
     Tag,
+    WithJsonSchema,
     model_validator,
 )
 from pydantic_core import PydanticCustomError
+
+from schemas.dates import DateOrder, NotADate, day_of, order_of, read_date
 
 MAX_YEARS = 100
 MAX_AMOUNT = 1e12
@@ -22,8 +27,8 @@ MAX_DATES = 5000
 MAX_RATE = 2.0
 MAX_VOL = 10.0
 MAX_CREDIT = 10.0
-
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+# What a few roundings in single precision can do to a correlation.
+FLOAT32_ROUNDING = 1e-6
 
 
 class Schema(BaseModel):
@@ -53,33 +58,67 @@ def _not_boolean(value: Any) -> Any:
     return value
 
 
-def _iso_only(value: Any) -> Any:
-    # Left alone, pydantic would read a number as seconds since 1970.
-    if isinstance(value, date):
-        return value
-    if isinstance(value, str) and _ISO_DATE.match(text := value.strip()):
-        return text
-    raise invalid("Input should be a date written as YYYY-MM-DD")
-
-
-def _in_calendar(day: date) -> date:
-    if not 1950 <= day.year <= 2190:
+def _moment(
+    value: Any, wanted: str = "a date, such as YYYY-MM-DD", order: DateOrder | None = None
+) -> date:
+    # A number is no date: it might count days, or seconds, and from any year.
+    text = value.isoformat() if isinstance(value, date) else value if isinstance(value, str) else ""
+    try:
+        moment = read_date(text, order)
+    except NotADate:
+        raise invalid(f"Input should be {wanted}") from None
+    except ValueError as error:
+        raise invalid(str(error)) from None
+    if not 1950 <= moment.year <= 2190:
         raise invalid("Input should be a date in the years 1950 to 2190")
-    return day
+    return moment
+
+
+def _day(value: Any) -> date:
+    return day_of(_moment(value))
+
+
+def _dated_time(value: Any) -> date:
+    return _moment(value, "years from today, or a date such as YYYY-MM-DD")
+
+
+def _written(moment: date, info: SerializationInfo) -> str:
+    """A dump's context may hold another way to write moments, under `write_moment`."""
+    write = info.context.get("write_moment") if isinstance(info.context, dict) else None
+    return write(moment) if write else moment.isoformat()
 
 
 def _time_form(value: Any) -> str:
-    is_date = isinstance(value, date) or (isinstance(value, str) and _ISO_DATE.match(value.strip()))
-    return "as_date" if is_date else "as_years"
+    if not isinstance(value, str):
+        return "as_date" if isinstance(value, date) else "as_years"
+    try:
+        years = float(value)
+    except ValueError:
+        return "as_date"
+    return "as_date" if years > MAX_YEARS and len(value.strip()) == len("YYYYMMDD") else "as_years"
 
 
-def _time_hint(value: Any) -> Any:
-    if isinstance(value, str):
-        try:
-            return float(value)
-        except ValueError:
-            raise invalid("Input should be years from today or a date as YYYY-MM-DD") from None
-    return _not_boolean(value)
+def _as_years(value: Any) -> Any:
+    return float(value) if isinstance(value, str) else _not_boolean(value)
+
+
+def date_column(most_rows: int) -> BeforeValidator:
+    """For a list of dates that share one spelling: 19/03/2027 shows how to read 03/04/2027."""
+
+    def settle(rows: Any) -> Any:
+        if not isinstance(rows, list) or len(rows) > most_rows:
+            return rows
+        if (order := order_of(row for row in rows if isinstance(row, str))) is None:
+            return rows
+        days = []
+        for index, row in enumerate(rows):
+            try:
+                days.append(_moment(row, order=order))
+            except PydanticCustomError as error:
+                raise invalid(error.message(), index) from None
+        return days
+
+    return BeforeValidator(settle)
 
 
 def _shape(value: Any) -> str:
@@ -99,20 +138,25 @@ def by_name(default: str) -> BeforeValidator:
     return BeforeValidator(fold)
 
 
-def decimal_within(lowest: float, highest: float) -> BeforeValidator:
-    """For annual decimals: refuses a value so large that it was probably meant as a percentage."""
+def decimal_within(lowest: float, highest: float, basis_points: bool = False) -> BeforeValidator:
+    """For annual decimals: refuses a value so large that it was probably meant in another unit."""
 
     def check(value: Any) -> Any:
         try:
             number = float(_not_boolean(value))
         except (TypeError, ValueError, OverflowError):
             return _not_boolean(value)
-        if highest < number <= 1000 or -100 <= number < lowest < 0:
-            raise invalid(
-                f"Input should be from {lowest:g} to {highest:g}; {number:g} looks like a "
-                f"percentage, and {number:g}% is written {number / 100:g}"
+        largest = 100_000 if basis_points else 1000
+        if not (highest < number <= largest or -largest / 10 <= number < lowest < 0):
+            return value
+        hint = f"a percentage, and {number:g}% is written {number / 100:g}"
+        if basis_points:
+            hint = (
+                f"basis points or a percentage: {number:g} bp is written {number / 10_000:g}, "
+                f"and {number:g}% is written {number / 100:g}"
             )
-        return value
+        span = f"from {lowest:g} to {highest:g}"
+        raise invalid(f"Input should be {span}; {number:g} looks like {hint}")
 
     return BeforeValidator(check)
 
@@ -122,20 +166,33 @@ NOT_BOOLEAN = BeforeValidator(_not_boolean)
 # Picks one arm of a union by the input's shape, so that only that arm reports errors.
 BY_SHAPE = Discriminator(_shape)
 ONE, MANY = Tag("as_one"), Tag("as_many")
+# For a field added after a release: unused, it is left out of dumps, and so keeps the old hash.
+OMITTED_IF_EMPTY = Field(exclude_if=operator.not_)
 
 Number = Annotated[float, Field(ge=-MAX_AMOUNT, le=MAX_AMOUNT), NOT_BOOLEAN]
 NonNegative = Annotated[float, Field(ge=0, le=MAX_AMOUNT), NOT_BOOLEAN]
 Positive = Annotated[float, Field(ge=1 / MAX_AMOUNT, le=MAX_AMOUNT), NOT_BOOLEAN]
 Fraction = Annotated[float, Field(ge=0, le=1), decimal_within(0, 1)]
 Correlation = Annotated[float, Field(ge=-1, le=1), decimal_within(-1, 1)]
-Rate = Annotated[float, Field(ge=-MAX_RATE, le=MAX_RATE), decimal_within(-MAX_RATE, MAX_RATE)]
+Rate = Annotated[
+    float, Field(ge=-MAX_RATE, le=MAX_RATE), decimal_within(-MAX_RATE, MAX_RATE, basis_points=True)
+]
 Vol = Annotated[float, Field(ge=0, le=MAX_VOL), decimal_within(0, MAX_VOL)]
 Label = Annotated[str, Field(max_length=256)]
 
-Date = Annotated[date, BeforeValidator(_iso_only), AfterValidator(_in_calendar)]
-Years = Annotated[float, Field(ge=-MAX_YEARS, le=MAX_YEARS), BeforeValidator(_time_hint)]
+_MOMENT_WRITER = PlainSerializer(_written, when_used="json")
+_MOMENT_SCHEMA = WithJsonSchema(
+    {"anyOf": [{"type": "string", "format": form} for form in ("date", "date-time")]}
+)
+
+Date = Annotated[date, BeforeValidator(_day)]
+# A date, or a `datetime` if it came with a time of day.
+Moment = Annotated[date, PlainValidator(_moment), _MOMENT_WRITER, _MOMENT_SCHEMA]
+_DatedTime = Annotated[date, PlainValidator(_dated_time), _MOMENT_WRITER, _MOMENT_SCHEMA]
+Years = Annotated[float, Field(ge=-MAX_YEARS, le=MAX_YEARS), BeforeValidator(_as_years)]
 Time = Annotated[
-    Annotated[Years, Tag("as_years")] | Annotated[Date, Tag("as_date")], Discriminator(_time_form)
+    Annotated[Years, Tag("as_years")] | Annotated[_DatedTime, Tag("as_date")],
+    Discriminator(_time_form),
 ]
 
 

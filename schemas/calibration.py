@@ -19,6 +19,7 @@ from schemas.base import (
     Schema,
     Time,
     Vol,
+    date_column,
     invalid,
 )
 from schemas.market import MarketData
@@ -136,6 +137,7 @@ class MixtureCalibrationAnswer(Reply):
 
 
 _History = Annotated[list[Number | None], Field(max_length=MAX_HISTORY_ROWS)]
+_Dates = Annotated[list[Date], Field(max_length=MAX_HISTORY_ROWS), date_column(MAX_HISTORY_ROWS)]
 
 
 class HistoryCalibrationRequest(Schema):
@@ -143,7 +145,7 @@ class HistoryCalibrationRequest(Schema):
     """Two histories of equal length, oldest first. Rows count from 0."""
     window: Annotated[int, Field(ge=5, le=MAX_HISTORY_ROWS), NOT_BOOLEAN] = 50
     """Returns in each rolling correlation."""
-    dates: Annotated[list[Date], Field(max_length=MAX_HISTORY_ROWS)] | None = None
+    dates: _Dates | None = None
     """One per row. They are checked for order and for gaps."""
     max_gap_days: Annotated[int, Field(ge=1, le=10_000), NOT_BOOLEAN] | None = None
     """The most days between two dates. By default, the usual step and a half, plus 6."""

@@ -4,12 +4,13 @@ import re
 from datetime import date
 from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from schemas.base import (
     ANY_CASE,
     MAX_DATES,
     NOT_BOOLEAN,
+    OMITTED_IF_EMPTY,
     Correlation,
     Date,
     Fraction,
@@ -22,8 +23,9 @@ from schemas.base import (
     decimal_within,
     invalid,
 )
+from schemas.dates import day_of
 
-DayCount = Literal["30/360", "30E/360", "ACT/360", "ACT/365F", "ACT/ACT"]
+DayCount = Literal["30/360", "30/360 US", "30E/360", "ACT/360", "ACT/365F", "ACT/ACT"]
 BusinessDayConvention = Literal[
     "unadjusted", "following", "modified_following", "preceding", "modified_preceding"
 ]
@@ -63,6 +65,16 @@ def _any_spelling(names: Any, **aliases: str) -> BeforeValidator:
     return BeforeValidator(lambda v: known.get(bare(v), v) if isinstance(v, str) else v)
 
 
+def _in_order(holidays: list[date]) -> list[date]:
+    days = sorted(set(holidays))
+    for first, last in zip(days, days[_MOST_HOLIDAYS:], strict=False):
+        if (last - first).days < 365:
+            raise invalid(f"the year from {first} has more than {_MOST_HOLIDAYS} holidays")
+    return days
+
+
+_MOST_HOLIDAYS = 200  # in a year
+_Holidays = Annotated[list[Date], Field(max_length=MAX_DATES), AfterValidator(_in_order)]
 _Days = Annotated[int, Field(ge=1, le=260), NOT_BOOLEAN]
 _Percent = Annotated[float, Field(gt=0, le=1e6), NOT_BOOLEAN]
 _Elasticity = Annotated[float, Field(ge=0, le=10), NOT_BOOLEAN]
@@ -76,19 +88,24 @@ class CouponTerms(Schema):
     """Annual decimal of face."""
     frequency: Annotated[int, NOT_BOOLEAN]
     """Payments a year: 1, 2, 3, 4, 6 or 12."""
-    day_count: Annotated[DayCount, _any_spelling(DayCount)] = "30/360"
-    """30/360 is the bond basis; ACT/ACT is ICMA's."""
+    day_count: Annotated[DayCount, _any_spelling(DayCount, **{"30u360": "30/360 US"})] = "30/360"
+    """30/360 is the bond basis, to which 30/360 US adds its February rule; ACT/ACT is ICMA's."""
     first_date: Date | None = None
-    """The first coupon date, for a long first period; needs `issue_date`."""
+    """Needs `issue_date`. Off maturity's cycle, coupons roll forward from it to an odd last one."""
     end_of_month: bool = False
-    """If maturity is the last day of a month, so is every coupon date."""
+    """If the date that coupons roll from is the last of a month, so is every coupon date."""
     adjust_accrual: bool = False
     """Accrue between the adjusted payment dates, not the scheduled ones."""
+    ex_coupon_days: Annotated[int, Field(ge=0), NOT_BOOLEAN, OMITTED_IF_EMPTY] = 0
+    """A buyer who settles within these calendar days before a coupon does not get it."""
 
     @model_validator(mode="after")
     def _divides_the_year(self) -> Self:
         if self.frequency not in (1, 2, 3, 4, 6, 12):
             raise invalid("Input should be 1, 2, 3, 4, 6 or 12 payments a year", "frequency")
+        if self.ex_coupon_days >= (shortest := 28 * 12 // self.frequency):
+            message = f"Input should be less than {shortest} days, to lie within a coupon period"
+            raise invalid(message, "ex_coupon_days")
         return self
 
 
@@ -153,7 +170,9 @@ class ConvertibleContract(Schema):
         ]
         | None
     ) = None
-    """By default `none`, or `weekends_only` if there is a business-day convention."""
+    """By default `none`, or `weekends_only` with a business-day convention or `holidays`."""
+    holidays: Annotated[_Holidays, OMITTED_IF_EMPTY] = Field(default_factory=list)
+    """Dates added to `calendar`."""
     business_day_convention: Annotated[
         BusinessDayConvention, _any_spelling(BusinessDayConvention)
     ] = "unadjusted"
@@ -174,15 +193,16 @@ class ConvertibleContract(Schema):
     def _dated_terms_fit(self) -> Self:
         if self.calendar is None:
             is_unadjusted = self.business_day_convention == "unadjusted"
-            self.calendar = "none" if is_unadjusted else "weekends_only"
+            self.calendar = "none" if is_unadjusted and not self.holidays else "weekends_only"
         if not isinstance(self.maturity, date):
             for loc in self._dated_terms():
                 raise invalid(f"{loc[-1]} is for dated bonds; give maturity as a date", *loc)
             return self
-        if self.issue_date is not None and self.issue_date >= self.maturity:
+        maturity = day_of(self.maturity)
+        if self.issue_date is not None and self.issue_date >= maturity:
             raise invalid("issue_date must come before maturity", "issue_date")
         first = self.coupon.first_date if self.coupon else None
-        if first and not (self.issue_date and self.issue_date < first <= self.maturity):
+        if first and not (self.issue_date and self.issue_date < first <= maturity):
             message = "first_date needs an issue_date, and must lie after it and by maturity"
             raise invalid(message, "coupon", "first_date")
         return self
@@ -192,6 +212,7 @@ class ConvertibleContract(Schema):
         in_use: dict[tuple[str, ...], object] = {
             ("issue_date",): self.issue_date,
             ("business_day_convention",): self.business_day_convention != "unadjusted",
+            ("holidays",): self.holidays,
             ("calendar",): self.calendar != "none",
             ("settlement_days",): self.settlement_days,
         }

@@ -1,20 +1,22 @@
 """Today's data."""
 
-from typing import Annotated, Literal, Self
+from contextlib import suppress
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from schemas.base import (
     ANY_CASE,
     BY_SHAPE,
+    FLOAT32_ROUNDING,
     MANY,
     MAX_CREDIT,
     MAX_DATES,
     ONE,
     Correlation,
-    Date,
     Fraction,
     Label,
+    Moment,
     NonNegative,
     Positive,
     Rate,
@@ -29,10 +31,22 @@ from schemas.base import (
 
 MAX_ASSETS = 50
 
-_Row = Annotated[list[Correlation], Field(max_length=MAX_ASSETS)]
+
+def _rounded_to_one(value: Any) -> Any:
+    """A matrix computed in single precision may hold 1.0000001."""
+    with suppress(TypeError, ValueError, OverflowError):
+        if 1 < abs(number := float(value)) <= 1 + FLOAT32_ROUNDING:
+            return round(number)
+    return value
+
+
+_Entry = Annotated[Correlation, BeforeValidator(_rounded_to_one)]
+_Row = Annotated[list[_Entry], Field(max_length=MAX_ASSETS)]
 _Matrix = Annotated[list[_Row], Field(max_length=MAX_ASSETS)]
 _Correlations = Annotated[Annotated[Correlation, ONE] | Annotated[_Matrix, MANY], BY_SHAPE]
-_CreditLevel = Annotated[float, Field(ge=0, le=MAX_CREDIT), decimal_within(0, MAX_CREDIT)]
+_CreditLevel = Annotated[
+    float, Field(ge=0, le=MAX_CREDIT), decimal_within(0, MAX_CREDIT, basis_points=True)
+]
 _CreditQuote = Annotated[Annotated[_CreditLevel, ONE] | Annotated[ZeroCurve, MANY], BY_SHAPE]
 
 
@@ -82,8 +96,8 @@ class CreditQuote(Schema):
 
 
 class MarketData(Schema):
-    valuation_date: Date | None = None
-    """Needed when any time is a date."""
+    valuation_date: Moment | None = None
+    """Needed when any time is a date. Between two timestamps the seconds count."""
     rate: RateOrCurve
     assets: Annotated[list[AssetQuote], Field(min_length=1, max_length=MAX_ASSETS)]
     correlation: _Correlations | None = None

@@ -42,7 +42,7 @@ class Bermudan(Schema):
 
 class OptionContract(Schema):
     expiry: Time
-    """Years from today, or a date. 0 gives the intrinsic value."""
+    """Years from today, a date or a timestamp. 0 gives the intrinsic value."""
     exercise: Annotated[Annotated[_Style, ONE] | Annotated[Bermudan, MANY], BY_SHAPE] = "european"
 
 

@@ -1,11 +1,14 @@
 """A convertible's term sheet and model as the engines take them."""
 
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 from typing import get_args
 
-from app.resolve.calendars import BondCalendar, CouponPeriod
-from app.resolve.times import DAYS_PER_YEAR, years_from
+from app.resolve.calendars import BondCalendar
+from app.resolve.coupons import CouponPeriod, coupon_periods
+from app.resolve.times import DAYS_PER_YEAR, counts_seconds, years_from
 from engines.convertibles.contract import (
     SAME_TIME,
     Convertible,
@@ -18,16 +21,39 @@ from engines.convertibles.contract import (
 from engines.convertibles.models import OneFactor, TwoFactor
 from engines.core.errors import Location, Refusal
 from engines.core.job import Model
+from engines.core.valuation import Notice
 from schemas.convertible import CallTerms, ConvertibleContract, PutTerms
+from schemas.dates import day_of
 from schemas.requests import ConvertibleRequest
 
 _MODELS = {model.name: model for model in get_args(OneFactor | TwoFactor)}
+_Marks = tuple[tuple[float, float], ...]
 
 
-def resolve_convertible(request: ConvertibleRequest) -> tuple[Convertible, Model]:
+def resolve_convertible(
+    request: ConvertibleRequest, notices: list[Notice]
+) -> tuple[Convertible, Model]:
+    """Appends warnings to `notices`."""
     parameters = request.model.model_dump(exclude={"name"})
-    bond = _TermSheet(request.contract, request.market.valuation_date).bond()
+    today = request.market.valuation_date
+    sheet = _TermSheet(request.contract, today and day_of(today))
+    bond = as_bought(sheet.bond())
+    notices.extend(sheet.calendar.notices())
+    if any(counts_seconds(today, time) for time in sheet.times_read):
+        message = "a bond's dates count whole days, so their times of day are left out"
+        notices.append(Notice("unused_input", message))
     return bond, _MODELS[request.model.name](**parameters)
+
+
+def as_bought(bond: Convertible) -> Convertible:
+    """The bond as its buyer gets it: a coupon that has gone ex by settlement pays nothing."""
+
+    def bought(coupon: Coupon) -> Coupon:
+        marks = coupon.ex_accrual
+        is_ex = marks and marks[0][0] <= bond.settlement + SAME_TIME
+        return Coupon(coupon.time, 0.0, marks) if is_ex else coupon
+
+    return replace(bond, coupons=tuple(map(bought, bond.coupons)))
 
 
 class _TermSheet:
@@ -35,7 +61,9 @@ class _TermSheet:
 
     def __init__(self, terms: ConvertibleContract, today: date | None) -> None:
         self.terms, self.today = terms, today
-        self.calendar = BondCalendar(terms)
+        self.calendar = BondCalendar(terms, today)
+        self.times_read: list[float | date] = []
+        self.ex_period = timedelta(terms.coupon.ex_coupon_days if terms.coupon else 0)
         self.maturity = self._time(terms.maturity, ("contract", "maturity"))
         self.settlement = 0.0
         self.periods: list[CouponPeriod] = []
@@ -46,7 +74,7 @@ class _TermSheet:
             self.settlement = self._years(delivery)
             self.marked_days.add(delivery)
             if terms.coupon and self.maturity >= self.settlement:
-                self.periods = self.calendar.periods(terms.coupon, terms.maturity, today)
+                self.periods = coupon_periods(terms, self.calendar, today)
         if self.maturity < self.settlement:
             when = "before settlement" if self.settlement else "in the past"
             message = f"the maturity {terms.maturity} is {when}"
@@ -77,6 +105,7 @@ class _TermSheet:
         return (day - self.today).days / DAYS_PER_YEAR
 
     def _time(self, time: float | date, loc: Location) -> float:
+        self.times_read.append(time)
         moved = self.calendar.adjusted(time) if isinstance(time, date) else time
         return years_from(moved, self.today, loc)
 
@@ -101,15 +130,26 @@ class _TermSheet:
         end = terms.start if terms.end is None else terms.end
         window = self._window(terms.start, end, loc)
         price, is_clean = terms.price * self.terms.face / 100, terms.price_type == "clean"
-        if is_clean and self.periods and isinstance(end, date) and end == terms.start:
-            # Interest stops on the scheduled day, even if the payment moves to a business day.
-            paid = self.calendar.adjusted(end)
-            period = next((period for period in self.periods if period.paid > paid), None)
-            accrued = period.accrued(paid if self._adjusts_accrual else end) if period else 0.0
-            return Right(window, price + accrued * self.terms.face, is_clean=False)
-        days = (day for day in (terms.start, end) if isinstance(day, date))
+        days = {day_of(day) for day in (terms.start, end) if isinstance(day, date)}
+        is_one_day = isinstance(terms.start, date) and isinstance(end, date) and len(days) == 1
+        if is_clean and self.periods and is_one_day:
+            return self._one_day_right(window, price, days.pop())
         self.marked_days.update(map(self.calendar.adjusted, days))
         return Right(window, price, is_clean)
+
+    def _one_day_right(self, window: Window, clean_price: float, day: date) -> Right:
+        """Interest stops on the scheduled day, even if the payment moves to a business day."""
+        paid, face = self.calendar.adjusted(day), self.terms.face
+        coming = bisect_right(self.periods, paid, key=lambda period: period.paid)
+        if coming == len(self.periods):
+            return Right(window, clean_price, is_clean=False)
+        period = self.periods[coming]
+        accrued = face * period.accrued(paid if self._adjusts_accrual else day)
+        if paid < period.paid - self.ex_period:
+            return Right(window, clean_price + accrued, is_clean=False)
+        # Here the interest depends on whether the holder gets the coupon, so the price stays clean.
+        self.marked_days.add(paid)
+        return Right(window, clean_price + accrued - face * period.accrued(paid))
 
     @property
     def _adjusts_accrual(self) -> bool:
@@ -133,17 +173,31 @@ class _TermSheet:
         """Reads `marked_days`, so the rights must be resolved first."""
         face, terms = self.terms.face, self.terms.coupon
         if terms and not self.periods:
-            return regular_coupons(self.maturity, terms.rate * face, terms.frequency)
-        coupons = []
+            regular = regular_coupons(self.maturity, terms.rate * face, terms.frequency)
+            return tuple(map(self._with_ex_period, regular))
+        coupons, marked = [], sorted(self.marked_days)
+
+        def marks(first: date, last: date, accrued: Callable[[date], float]) -> _Marks:
+            inner = marked[bisect_right(marked, first) : bisect_left(marked, last)]
+            return tuple((self._years(day), face * accrued(day)) for day in (first, *inner))
+
         opens = self.periods[0].start if self.periods else date.min
         for period in self.periods:
-            paid = self._years(period.paid)
+            paid, amount = self._years(period.paid), face * period.amount
             if opens < period.paid and is_due(paid, self.settlement, self.maturity):
-                inner = (day for day in self.marked_days if opens < day < period.paid)
-                marks = [
-                    (self._years(d), face * period.accrued(d)) for d in sorted((opens, *inner))
-                ]
-                amount = face * period.amount
-                coupons.append(Coupon(paid, amount, (*marks, (paid, amount))))
+                accrual = (*marks(opens, period.paid, period.accrued), (paid, amount))
+                ex_accrual: _Marks = ()
+                if self.ex_period:
+                    ex_day = period.paid - self.ex_period
+                    ex_accrual = (*marks(ex_day, period.paid, period.ex_accrued), (paid, 0.0))
+                coupons.append(Coupon(paid, amount, accrual, ex_accrual))
             opens = period.paid
         return tuple(coupons)
+
+    def _with_ex_period(self, coupon: Coupon) -> Coupon:
+        """For a coupon that accrues linearly."""
+        if not self.ex_period:
+            return coupon
+        ex_time = coupon.time - self.ex_period.days / DAYS_PER_YEAR
+        marks = (ex_time, coupon.accrued(ex_time) - coupon.amount), (coupon.time, 0.0)
+        return replace(coupon, ex_accrual=marks)

@@ -6,7 +6,8 @@ from datetime import date
 
 import numpy as np
 
-from app.resolve.times import resolve_curve, years_from
+from app.resolve.times import event_years, resolve_curve
+from app.resolve.units import HIGH_RATE
 from engines.core.arrays import Floats
 from engines.core.errors import Location, Refusal
 from engines.core.market import (
@@ -18,20 +19,22 @@ from engines.core.market import (
     smallest_eigenvalue,
 )
 from engines.core.valuation import Notice
+from schemas.base import FLOAT32_ROUNDING, MAX_YEARS
 from schemas.market import AssetQuote, CreditQuote, MarketData
 
 HIGH_VOL = 3.0
-HIGH_RATE = 0.5
-# A matrix written by another program may miss symmetry, or a diagonal of 1, by this much.
-_ROUNDING = 1e-12
 
 
-def resolve_market(data: MarketData, notices: list[Notice]) -> Market:
+def resolve_market(
+    data: MarketData, notices: list[Notice], expiry: float | date = MAX_YEARS
+) -> Market:
     """Appends warnings to `notices`. An absent vol becomes 0, and so does an absent correlation."""
     today = data.valuation_date
     market = Market(
         rate=resolve_curve(data.rate, today, ("market", "rate")),
-        assets=tuple(_asset(quote, i, today, notices) for i, quote in enumerate(data.assets)),
+        assets=tuple(
+            _asset(quote, i, today, expiry, notices) for i, quote in enumerate(data.assets)
+        ),
         correlation=_correlation(data),
         credit=_credit(data.credit, today) if data.credit else None,
     )
@@ -51,11 +54,11 @@ def check_correlation(matrix: Floats, loc: Location) -> None:
 
 
 def symmetric(rows: list[list[float]], diagonal: float, loc: Location) -> Floats:
-    """A square matrix, refused unless it is symmetric and has this diagonal."""
+    """A square matrix, refused unless it is symmetric and has this diagonal, but for rounding."""
     matrix = np.array(rows, dtype=float)
     tidy = (matrix + matrix.T) / 2
     np.fill_diagonal(tidy, diagonal)
-    for i, j in np.argwhere(abs(matrix - tidy) > _ROUNDING).tolist():
+    for i, j in np.argwhere(abs(matrix - tidy) > FLOAT32_ROUNDING).tolist():
         message = (
             f"the diagonal must be {diagonal:g}, not {rows[i][i]}"
             if i == j
@@ -70,11 +73,13 @@ def high_vol(field: str, vol: float) -> Notice:
     return Notice("high_volatility", f"{field} is {vol:g}, which means {vol:.0%} a year")
 
 
-def _asset(quote: AssetQuote, index: int, today: date | None, notices: list[Notice]) -> Asset:
+def _asset(
+    quote: AssetQuote, index: int, today: date | None, expiry: float | date, notices: list[Notice]
+) -> Asset:
     amounts: dict[float, float] = defaultdict(float)
     for place, dividend in enumerate(quote.dividends):
         loc = ("market", "assets", index, "dividends", place, "time")
-        amounts[years_from(dividend.time, today, loc)] += dividend.amount
+        amounts[event_years(dividend.time, today, expiry, loc)] += dividend.amount
     if any(time <= 0 for time in amounts):
         message = "dividends of today or earlier are left out: the spot has dropped already"
         notices.append(Notice("past_dividends", message))
@@ -87,6 +92,10 @@ def _correlation(data: MarketData) -> Floats:
     loc, count = ("market", "correlation"), len(data.assets)
     if isinstance(data.correlation, list):
         matrix = symmetric(data.correlation, 1.0, loc)
+        # Rounding can also take a singular matrix just outside the valid ones.
+        if EIGENVALUE_SLACK < (dip := -smallest_eigenvalue(matrix)) <= FLOAT32_ROUNDING:
+            matrix /= 1 + dip
+            np.fill_diagonal(matrix, 1.0)
     else:
         matrix = np.full((count, count), data.correlation or 0.0)
         matrix.flat[:: count + 1] = 1.0

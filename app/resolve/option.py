@@ -3,7 +3,7 @@
 from datetime import date
 
 from app.resolve.market import HIGH_VOL, high_vol
-from app.resolve.times import INSTANT, years_from
+from app.resolve.times import INSTANT, counts_seconds, event_years, years_from
 from engines.core.errors import Refusal
 from engines.core.job import Model
 from engines.core.models import Lognormal, NormalMixture, StateCorrelations, StochasticCorrelation
@@ -37,8 +37,14 @@ def resolve_option(request: OptionRequest, notices: list[Notice]) -> tuple[Optio
     if expiry < 0:
         message = f"the expiry {terms.expiry} is in the past"
         raise Refusal("expired", message, ("contract", "expiry"))
+    if expiry == 0 and isinstance(terms.expiry, date) and not counts_seconds(today, terms.expiry):
+        message = (
+            "the expiry is today's date, so the price is the intrinsic value; to price the hours "
+            "left, give both contract.expiry and market.valuation_date as timestamps"
+        )
+        notices.append(Notice("expires_today", message))
     if isinstance(terms.exercise, Bermudan):
-        times = _exercise_times(terms.exercise, expiry, today, notices)
+        times = _exercise_times(terms, expiry, today, notices)
         option = Option(_payoff(terms), expiry, "bermudan", times, _barrier(terms))
     else:
         option = Option(_payoff(terms), expiry, terms.exercise, (), _barrier(terms))
@@ -68,12 +74,13 @@ def _barrier(terms: OptionContract) -> Barrier | None:
 
 
 def _exercise_times(
-    schedule: Bermudan, expiry: float, today: date | None, notices: list[Notice]
+    terms: OptionContract, expiry: float, today: date | None, notices: list[Notice]
 ) -> tuple[float, ...]:
+    assert isinstance(terms.exercise, Bermudan)
     given = []
-    for index, time in enumerate(schedule.bermudan):
+    for index, time in enumerate(terms.exercise.bermudan):
         loc = ("contract", "exercise", "bermudan", index)
-        years = years_from(time, today, loc)
+        years = event_years(time, today, terms.expiry, loc)
         if years > expiry + INSTANT:
             raise Refusal("invalid_request", f"the exercise time {time} is after expiry", loc)
         # A seasoned contract's dates may have passed; a negative number of years is a slip.

@@ -5,8 +5,11 @@ from typing import Any, NamedTuple
 from app.resolve.convertible import resolve_convertible
 from app.resolve.market import resolve_market
 from app.resolve.option import resolve_option
+from app.resolve.units import suspect_units
 from engines.core.job import ALL_GREEKS, DEFAULT_LIMIT, Contract, Cost, Job, Method, Model
 from engines.core.valuation import Notice
+from schemas.dates import day_of
+from schemas.market import MarketData
 from schemas.methods import MethodChoice
 from schemas.requests import ConvertibleRequest, PriceRequest
 
@@ -19,20 +22,27 @@ class Resolved(NamedTuple):
 def resolve(request: PriceRequest, limit: Cost = DEFAULT_LIMIT) -> Resolved:
     """Quick, and runs no kernel; raises `Refusal`."""
     notices: list[Notice] = []
-    market = resolve_market(request.market, notices)
     contract: Contract
     model: Model
     if isinstance(request, ConvertibleRequest):
-        contract, model = resolve_convertible(request)
+        market = resolve_market(_in_whole_days(request.market), notices)
+        contract, model = resolve_convertible(request, notices)
     else:
+        market = resolve_market(request.market, notices, request.contract.expiry)
         contract, model = resolve_option(request, notices)
     method, greeks = resolve_method(request.method), _greeks(request, notices)
     job = Job(request.product, contract, market, model, method, greeks, limit)
-    return Resolved(job, tuple(notices))
+    return Resolved(job, (*notices, *suspect_units(request)))
 
 
 def resolve_method(choice: MethodChoice) -> Method:
     return Method(**vars(choice))
+
+
+def _in_whole_days(market: MarketData) -> MarketData:
+    """A bond's events are ordered by their days, so its dividends must be too."""
+    today = market.valuation_date
+    return market.model_copy(update={"valuation_date": today and day_of(today)})
 
 
 def _greeks(request: PriceRequest, notices: list[Notice]) -> frozenset[str]:

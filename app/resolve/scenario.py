@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from app.resolve.convertible import as_bought
 from app.resolve.market import check_correlation, symmetric
 from app.resolve.request import Resolved
 from app.resolve.times import DAYS_PER_YEAR, INSTANT
+from app.resolve.units import suspect_shifts
 from engines.convertibles.contract import Convertible
 from engines.core.errors import Refusal
 from engines.core.job import Job
@@ -28,7 +30,7 @@ def shift(job: Job[Any], scenario: Scenario) -> Resolved:
     job = _shift_assets(job, scenario)
     job = _shift_correlation(job, scenario.correlation, notices)
     job = _shift_curves(job, scenario, notices)
-    return Resolved(job, tuple(notices))
+    return Resolved(job, (*notices, *suspect_shifts(scenario)))
 
 
 def _pass_time(job: Job[Any], days: float, notices: list[Notice]) -> Job[Any]:
@@ -42,12 +44,15 @@ def _pass_time(job: Job[Any], days: float, notices: list[Notice]) -> Job[Any]:
     if len(later.market.assets[0].dividends) < len(job.market.assets[0].dividends):
         message = "a cash dividend falls within these days, but the spot moves only by its shift"
         notices.append(Notice("dividend_passed", message))
-    if isinstance(job.contract, Convertible) and (
-        paid := job.contract.coupons[: len(job.contract.coupons) - len(later.contract.coupons)]
-    ):
-        cash = sum(coupon.amount for coupon in paid)
-        message = f"coupons of {cash:g} are paid within these days; price and pnl leave them out"
-        notices.append(Notice("coupon_passed", message))
+    if isinstance(job.contract, Convertible):
+        later = replace(later, contract=as_bought(later.contract))
+        due, left = (sum(c.amount for c in each.contract.coupons) for each in (job, later))
+        if due > left:
+            message = (
+                f"coupons of {due - left:g} are paid or go ex within these days; "
+                "price and pnl leave them out"
+            )
+            notices.append(Notice("coupon_passed", message))
     return later
 
 
@@ -126,5 +131,7 @@ def _per_asset(given: float | list[float], count: int, field: str) -> list[float
 def _within(value: float, lowest: float, highest: float, field: str) -> float:
     if not lowest - _ROUNDING <= value <= highest + _ROUNDING:
         message = f"the shift takes {field} to {value:g}, outside {lowest:g} to {highest:g}"
+        if field in ("rate", "credit") and abs(value) > highest:
+            message += "; a shift is a decimal, so 100 basis points are written 0.01"
         raise Refusal("invalid_scenario", message, (field,))
     return min(max(value, lowest), highest)

@@ -1,10 +1,11 @@
 """Times and curves, in years from the valuation date."""
 
-from datetime import date
+from datetime import date, datetime, timedelta
 
 from engines.core.curve import Curve
 from engines.core.errors import Location, Refusal
 from schemas.base import MAX_YEARS, ZeroCurve
+from schemas.dates import day_of, has_time_of_day
 
 DAYS_PER_YEAR = 365.0
 # About three milliseconds. Anything nearer to now than this is now.
@@ -17,10 +18,42 @@ def years_from(time: float | date, today: date | None, loc: Location) -> float:
         return time if abs(time) >= INSTANT else 0.0
     if today is None:
         raise Refusal("valuation_date_needed", "a date needs market.valuation_date", loc)
-    years = (time - today).days / DAYS_PER_YEAR
+    years = _elapsed(today, time, loc) / timedelta(days=1) / DAYS_PER_YEAR
     if years > MAX_YEARS:
         raise Refusal("invalid_request", f"{time} is more than {MAX_YEARS} years away", loc)
-    return years
+    return years if abs(years) >= INSTANT else 0.0
+
+
+def event_years(
+    time: float | date, today: date | None, expiry: float | date, loc: Location
+) -> float:
+    """As `years_from`, for an event that must keep its place before or after `expiry`.
+
+    Plain dates count whole days and timestamps count seconds. Where the two meet on the day of
+    expiry, that alone must not put the event after it.
+    """
+    years = years_from(time, today, loc)
+    if not isinstance(time, date) or not isinstance(expiry, date) or day_of(time) != day_of(expiry):
+        return years
+    if counts_seconds(today, time) == counts_seconds(today, expiry):
+        return years
+    return min(years, years_from(expiry, today, ("contract", "expiry")))
+
+
+def counts_seconds(today: date | None, time: float | date) -> bool:
+    """Whether both are timestamps. Two midnights are two dates."""
+    are_timestamps = isinstance(today, datetime) and isinstance(time, datetime)
+    return are_timestamps and (has_time_of_day(today) or has_time_of_day(time))
+
+
+def _elapsed(today: date, time: date, loc: Location) -> timedelta:
+    if not counts_seconds(today, time):
+        return day_of(time) - day_of(today)
+    try:
+        return time - today
+    except TypeError:
+        message = "give a time zone on both this timestamp and market.valuation_date, or on neither"
+        raise Refusal("invalid_request", message, loc) from None
 
 
 def resolve_curve(quote: float | ZeroCurve, today: date | None, loc: Location) -> Curve:

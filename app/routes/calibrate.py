@@ -11,6 +11,7 @@ from fastapi import Body, Response
 
 from app.resolve.market import resolve_market
 from app.resolve.times import years_from
+from app.resolve.units import suspect_market
 from app.web.routing import JsonBytes, ServiceDep, api_router
 from engines.calibration.history import fit_history, history_fit_cost
 from engines.calibration.mixture import fit_mixture, mixture_fit_cost
@@ -108,7 +109,7 @@ def mixture_answer(body: MixtureCalibrationRequest, limit: Cost) -> dict[str, An
             "vanilla_quotes": [[_residual(r, "vol") for r in smile] for smile in fit.vanillas],
             "spread_quotes": [_residual(residual, "correlation") for residual in fit.spreads],
         },
-        "warnings": notices + fit.warnings,
+        "warnings": [*notices, *suspect_market(body.market), *fit.warnings],
     }
 
 

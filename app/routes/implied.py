@@ -6,6 +6,7 @@ from fastapi import Body, Response
 
 from app.problems import located
 from app.resolve.request import resolve
+from app.resolve.units import suspect_quote
 from app.web.routing import JsonBytes, ServiceDep, api_router
 from engines.calibration import unknowns
 from engines.calibration.implied import for_search, imply
@@ -39,4 +40,4 @@ def solve(body: ImpliedRequest, job: Job[Any], warnings: tuple[Notice, ...]) -> 
     else:
         unknown = unknowns.credit(job)
     found = imply(job, unknown.within(*body.range) if body.range else unknown, body.price)
-    return {**vars(found), "warnings": warnings + found.warnings}
+    return {**vars(found), "warnings": (*warnings, *suspect_quote(body), *found.warnings)}

@@ -13,11 +13,16 @@ SAME_TIME = 1e-9
 
 @dataclass(frozen=True)
 class Coupon:
-    """`accrual` marks (time, accrued interest) from the previous payment up to this one."""
+    """`accrual` marks (time, accrued interest) from the previous payment up to this one.
+
+    `ex_accrual` marks the same, negative, for a buyer who does not get the coupon. It starts on
+    the ex-coupon date. Rolling leaves the coupon with its holder, so theta has no jump there.
+    """
 
     time: float
     amount: float
     accrual: tuple[tuple[float, float], ...]
+    ex_accrual: tuple[tuple[float, float], ...] = ()
 
     def accrued(self, time: float) -> float:
         """Linear between the marks, and beyond them."""
@@ -28,7 +33,8 @@ class Coupon:
 
     def rolled(self, years: float) -> "Coupon":
         marks = tuple((time - years, accrued) for time, accrued in self.accrual)
-        return Coupon(self.time - years, self.amount, marks)
+        ex_marks = tuple((time - years, accrued) for time, accrued in self.ex_accrual)
+        return Coupon(self.time - years, self.amount, marks, ex_marks)
 
 
 @dataclass(frozen=True)
