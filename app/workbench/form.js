@@ -103,6 +103,7 @@ export class RequestForm {
       : schema.type === "array" ? notation.list
       : arms.some((arm) => arm.type === "array") ? notation.matrix
       : arms.some((arm) => arm.title === "ZeroCurve") ? notation.curve
+      : arms.some((arm) => arm.format === "date") ? notation.time
       : notation.number;
     return box(schema, kind, value, path);
   }
