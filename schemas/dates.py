@@ -16,7 +16,7 @@ _LONGEST_TEXT = 100
 _ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
 _CLOCK = re.compile(
     r"""(?:(?<=\d)[t_]|,?\ (?:at\ )?)
-    (?:(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d))?|(?<=t)(?P<packed>\d{4}|\d{6}))
+    (?:(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d))?|(?<=t)(?P<packed>(?:\d\d){1,3}))
     (?:(?:(?<=:\d\d:\d\d)|(?<=\d{6}))[.,](?P<fraction>\d+))?
     \ ?(?P<half>[ap]m)?
     \ ?(?P<utc>z|utc|gmt)?
@@ -25,6 +25,9 @@ _CLOCK = re.compile(
     """,
     re.ASCII | re.VERBOSE,
 )
+_HAS_CLOCK = re.compile(r":\d\d|\dt\d")
+_YEAR_LAST = re.compile(r"( \d\d:\d\d:\d\d(?: utc| gmt)?)( \d{4})$")  # Fri Mar 19 16:00:00 2027
+_FIGURES = re.compile(r"\d([-/. ]) ?\d+\1 ?\d|\d{8}|年")  # one separator: 1.5, 10 is no date
 _ORDINAL = re.compile(r"(?<=\d)(?:st|nd|rd|th)\b(?: of\b)?")
 _PARTS = re.compile(r"[0-9]+|[a-z]+|[^-/., 年月日]")
 _DOTTED = re.compile(r"\d\. ?\d+\.")
@@ -96,10 +99,15 @@ def _split(text: str) -> tuple[str, re.Match[str] | None]:
     if len(text) > _LONGEST_TEXT:
         raise NotADate
     tidy = " ".join(text.lower().translate(_DASHES).split())
-    clock = _CLOCK.search(tidy)
-    if clock is None and (found := re.search(r"\d:\d\d", tidy)) and found.start() > 5:
-        raise ValueError(f"write the time of {text.strip()} as in 16:00:00, 16:00Z or 16:00-05:00")
-    return tidy[: clock.start()] if clock else tidy, clock
+    if not tidy.isprintable():
+        raise NotADate
+    if not _HAS_CLOCK.search(tidy):
+        return tidy, None
+    tidy = _YEAR_LAST.sub(r"\2\1", tidy)
+    if (clock := _CLOCK.search(tidy)) is None:
+        form = "YYYY-MM-DDT16:00, with Z or an offset such as -05:00 for its zone"
+        raise ValueError(f"{text.strip()} is not understood; write a timestamp as {form}")
+    return tidy[: clock.start()], clock
 
 
 def _readings(spelled: str) -> dict[str | None, date]:
@@ -110,6 +118,8 @@ def _readings(spelled: str) -> dict[str | None, date]:
         parts = [packed[:4], packed[4:6], packed[6:]]
     numbers = [part for part in parts if part.isascii() and part.isdigit()]
     if len(parts) != 3 or len(numbers) + any(part in _MONTHS for part in parts) != 3:
+        raise NotADate
+    if len(numbers) == 3 and not _FIGURES.search(spelled):
         raise NotADate
     readings = {}
     for order, (year, month, day) in _layouts(spelled, *parts).items():
@@ -143,7 +153,7 @@ def _layouts(spelled: str, one: str, two: str, three: str) -> dict[str | None, t
 
 def _time_of_day(clock: re.Match[str]) -> time:
     packed = clock["packed"] or ""
-    hour, minute = int(clock["hour"] or packed[:2]), int(clock["minute"] or packed[2:4])
+    hour, minute = int(clock["hour"] or packed[:2]), int(clock["minute"] or packed[2:4] or 0)
     second = int(clock["second"] or packed[4:] or 0)
     if clock["half"]:
         if not 1 <= hour <= 12:

@@ -1,5 +1,6 @@
 """Dates as people spell them, timestamps, and what they do to prices and hashes."""
 
+import json
 import math
 from datetime import UTC, date, datetime, timedelta, timezone
 from zoneinfo import ZoneInfo
@@ -43,6 +44,8 @@ def test_reads_what_strftime_writes_for_every_day_of_a_leap_year(spelling):
         ("2026-12-18T16:00:00", None),
         ("2026-12-18 16:00", None),
         ("12/18/2026 4:00 PM", None),
+        ("2026-12-18T16", None),
+        ("Fri Dec 18 16:00:00 2026", None),
         ("2026-12-18T16:00:00.000000000Z", UTC),
         ("20261218T160000Z", UTC),
         ("Fri, 18 Dec 2026 16:00:00 GMT", UTC),
@@ -66,15 +69,18 @@ def test_reads_timestamps(text, zone):
         ("03.19.2027", "no such date"),
         ("Thu Mar 19 2027", "is a Friday"),
         ("2027-03-19T25:00", "time of day"),
-        ("2027-03-19 16:00 EST", "16:00-05:00"),
+        ("2027-03-19 16:00 EST", "an offset such as -05:00"),
+        ("1.5, 19", "years from today, or a date"),
+        ("2027-03-19 16:00 \ud800", "years from today, or a date"),
         ("March 2027", "years from today, or a date"),
         ("1,5", "years from today, or a date"),
         ("1951-01-01" * 1000, "years from today, or a date"),
     ],
-    ids=lambda text: text[:20],
+    ids=lambda text: ascii(text[:20]),
 )
 def test_refuses_what_is_not_one_day(client, text, words):
-    (fault,) = client.post("/v1/price/vanilla", json=call("2026-12-18", text)).json()["errors"]
+    body = json.dumps(call("2026-12-18", text))
+    (fault,) = client.post("/v1/price/vanilla", content=body).json()["errors"]
     assert fault["loc"] == ["contract", "expiry"]
     assert words in fault["msg"]
 
