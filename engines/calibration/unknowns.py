@@ -21,7 +21,7 @@ class Unknown:
     """`given` is the job's own value, and `market_at` the market with another in its place.
 
     An unknown that `spans_decades` is scanned in equal ratios, and any other more densely at
-    both ends.
+    both ends. A search aims to find it within `resolution`.
     """
 
     name: str
@@ -30,6 +30,7 @@ class Unknown:
     high: float
     market_at: Callable[[float], Market]
     spans_decades: bool = True
+    resolution: float = 1e-4
 
     def within(self, low: float, high: float) -> "Unknown":
         if min(high, self.high) - max(low, self.low) < _NARROWEST:
@@ -81,7 +82,7 @@ def correlation(job: Job[Any], pair: tuple[int, int] | None) -> Unknown:
     if high - low < _NARROWEST:
         message = f"the other correlations leave this pair no value but {given:.6g}"
         raise Refusal("invalid_correlation", message, ("pair",))
-    return Unknown("correlation", given, low, high, market_at, spans_decades=False)
+    return Unknown("correlation", given, low, high, market_at, spans_decades=False, resolution=5e-4)
 
 
 def credit(job: Job[Any]) -> Unknown:
@@ -98,7 +99,7 @@ def credit(job: Job[Any]) -> Unknown:
     def market_at(value: float) -> Market:
         return replace(market, credit=quoted.shifted(value - given))
 
-    return Unknown("credit", given, low, _HIGHEST, market_at)
+    return Unknown("credit", given, low, _HIGHEST, market_at, resolution=2e-5)
 
 
 def _refuse_a_mixture(job: Job[Any], name: str) -> None:
