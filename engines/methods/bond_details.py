@@ -5,13 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from engines.job import ConvertibleJob
-from engines.models.default import (
-    dynamics_of,
-    fits_default,
-    hazards,
-    mean_decay,
-    pillar_times,
-)
+from engines.models.default import dynamics_of, fits_default, hazards, mean_decay, pillar_times
 from engines.valuation import Notice, Valuation
 
 # A fitted hazard rate changes between the pillars too.

@@ -12,16 +12,7 @@ from engines.methods.lattice.payout import (
 )
 from engines.numerics.arrays import Floats
 from engines.numerics.jit import borrowing
-from engines.numerics.lanes import (
-    LANES,
-    exceeds,
-    larger,
-    load,
-    masked,
-    splat,
-    store,
-    store_bytes,
-)
+from engines.numerics.lanes import LANES, exceeds, larger, load, masked, splat, store, store_bytes
 
 
 @borrowing

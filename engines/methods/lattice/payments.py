@@ -23,16 +23,7 @@ from engines.methods.lattice.payout import (
 from engines.methods.lattice.soft_exercise import soft_slopes
 from engines.numerics.arrays import Floats
 from engines.numerics.jit import borrowing, constant, kernel
-from engines.numerics.lanes import (
-    LANES,
-    Lanes,
-    exceeds,
-    larger,
-    load,
-    load_bytes,
-    splat,
-    store,
-)
+from engines.numerics.lanes import LANES, Lanes, exceeds, larger, load, load_bytes, splat, store
 
 
 class Ledger(NamedTuple):
