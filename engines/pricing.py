@@ -53,7 +53,7 @@ def price(job: Job[Any]) -> Valuation:
     numbers = valuation.price, valuation.error_estimate, *valuation.details.values()
     if not math.isfinite(_total((*numbers, *vars(valuation.greeks).values()))):
         raise _out_of_range()
-    if valuation.converged or any(w.code == "not_converged" for w in valuation.warnings):
+    if valuation.converged or (valuation.error_estimate or 0.0) <= job.tolerance:
         return valuation
     notice = Notice(
         "not_converged",

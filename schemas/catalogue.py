@@ -1,5 +1,7 @@
 """What the service can price, and its limits."""
 
+from pydantic import Field
+
 from schemas.base import Reply
 
 
@@ -19,6 +21,8 @@ class MethodEntry(Reply):
     max_assets: int
     parameters: dict[str, bool | int | float | str | None]
     """Each parameter that the method takes, with its default."""
+    features: list[str] = Field(default_factory=list)
+    """What it honours of the things that not every method does, such as `cash_dividends`."""
 
 
 class Limits(Reply):

@@ -47,4 +47,5 @@ def _entry(row: Row) -> MethodEntry:
         min_assets=row.assets[0],
         max_assets=row.assets[1],
         parameters={name: getattr(Method(), name) for name in row.parameters},
+        features=sorted(feature.name.lower() for feature in row.honours),
     )

@@ -45,9 +45,16 @@ class Market:
         """1 for each asset that grows at the rate less its yield, 0 for a future."""
         return np.array([not asset.is_future for asset in self.assets], dtype=float)
 
+    @cached_property
+    def _flat_carry(self) -> Floats:
+        rate = self.rate.zero_rates[0]
+        return np.array([(rate - a.dividend_yield) * (not a.is_future) for a in self.assets], float)
+
     def carry(self, time: float | Floats) -> Floats:
         """ln(forward / spot), before cash dividends."""
         years = np.asarray(time, dtype=float)[..., None]
+        if self.rate.is_flat:
+            return self._flat_carry * years
         return (self.rate.integral(years) - self.yields * years) * self.is_stock
 
     def forwards(self, time: float | Floats) -> Floats:
@@ -91,7 +98,7 @@ class Market:
     def with_correlation(self, first: int, second: int, value: float) -> "Market":
         correlation = self.correlation.copy()
         correlation[first, second] = correlation[second, first] = value
-        return replace(self, correlation=correlation)
+        return Market(self.rate, self.assets, correlation, self.credit)
 
     def rolled(self, years: float) -> "Market":
         """The market `years` from now, with the same spots and today's forward rates realised."""

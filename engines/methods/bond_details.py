@@ -38,7 +38,7 @@ def bond_floor(job: ConvertibleJob) -> float:
     rate = job.market.rate.integral(times)
     default = hazards(job, times) * is_owned
     decay = (rate[1:] - rate[:-1]) * is_owned + default
-    discount = np.exp(-np.append(0.0, decay.cumsum()))
+    discount = np.exp(-np.concatenate(([0.0], decay.cumsum())))
     coupons = discount[times.searchsorted(paid)] @ [coupon.amount for coupon in bond.coupons]
     recovered = dynamics_of(job).recovery * (discount[:-1] @ (default * mean_decay(decay)))
     return float(coupons + bond.redemption * discount[-1] + recovered)

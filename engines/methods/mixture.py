@@ -36,9 +36,7 @@ def price_mixture(price_state: Callable[[OptionJob], Valuation], job: OptionJob)
     )
     converged = all(part.converged for part in live.values()) or (error or 0.0) <= job.tolerance
     greeks = mix_greeks(weights, [part.greeks for part in live.values()])
-    notices = {
-        n.code: n for part in live.values() for n in part.warnings if n.code != "not_converged"
-    }
+    notices = {notice.code: notice for part in live.values() for notice in part.warnings}
     holder_chooses = job.contract.exercise != "european" and not job.contract.is_one_touch
     return Valuation(
         sum(state.weight * part.price for state, part in live.items()),

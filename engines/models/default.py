@@ -8,6 +8,7 @@ With hazard or spread h, short rate r and dividend yield q, the value V of a sur
 from typing import NamedTuple, cast
 
 import numpy as np
+from scipy.special import exprel
 
 from engines.errors import Location, Refusal
 from engines.job import ConvertibleJob
@@ -149,8 +150,7 @@ def _fitted_integral(job: ConvertibleJob, times: Floats, at_step_ends: bool) -> 
 
 def mean_decay(exponent: Floats) -> Floats:
     """The mean of exp(-exponent u) for u from 0 to 1."""
-    nonzero = np.where(exponent == 0, 1e-300, exponent)
-    return -np.expm1(-nonzero) / nonzero
+    return exprel(-exponent)
 
 
 def _credit(job: ConvertibleJob) -> Credit:

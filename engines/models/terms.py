@@ -85,7 +85,8 @@ def terms_of(payoff: WeightedSum | Geometric | LogSum | Rainbow, spots: Floats) 
             )
     signed = [*amounts, -strike] if sign > 0 else [*(-amount for amount in amounts), strike]
     if not all(signed):
-        signed, powers = [amount for amount in signed if amount], powers[np.flatnonzero(signed)]
+        kept = [term for term, amount in enumerate(signed) if amount]
+        signed, powers = [signed[term] for term in kept], powers.take(kept, axis=0)
     return Terms(np.array(signed, dtype=float), powers, rainbow_legs, best_or_worst)
 
 

@@ -80,7 +80,7 @@ def outcome(hold: float, call: float, shares: float, exercise: float) -> int:
     return CALL if hold > call * (1 + TIE) else HELD
 
 
-@kernel
+@borrowing
 def decide(table: Floats, stock: float, hold: float) -> tuple[float, int]:
     """The value at one stock price, and the row of the condition that gives it, or HELD."""
     call, offer, call_row, offer_row = np.inf, -np.inf, HELD, HELD

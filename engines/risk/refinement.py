@@ -84,7 +84,8 @@ def refine(ladder: Ladder, model: ErrorModel, tolerance: float) -> Refined:
         prices.append(price)
         if level or not model.orders:
             limits.append(extrapolate(steps, prices, model.orders))
-            corrections.append(abs(limits[-1] - extrapolate(steps, prices, model.orders[:-1])))
+            rougher = extrapolate(steps, prices, model.orders[:-1]) if model.orders[1:] else price
+            corrections.append(abs(limits[-1] - rougher))
         if len(steps) < model.fewest:
             continue
         error += _estimate(model, steps, limits, corrections)

@@ -12,12 +12,14 @@ import pytest
 
 import engines
 
-# The issuer calls at 100 a bond that is worth 101 if held, unless those two count as a tie.
+# A condition of kind 0 is a call, by a constant in a file that has no kernels.
 PROBE = """
 import json, numpy as np
-from engines.products.rights import decide
-row = decide(np.array([[0, 0, 0, 100, 0, 0, 0, np.inf]]), 50.0, 101.0)[1]
-print(json.dumps({"called": row == 0, "compiled": bool(decide.stats.cache_misses)}))
+from engines.products.rights import ActiveRights, fill_rights
+rights = ActiveRights(*np.zeros((3, 1)))
+fill_rights(np.array([[0, 0, 0, 100, 0, 0, 0, np.inf]]), np.ones(1), rights)
+is_called, has_compiled = bool(rights.call_prices[0] == 100), bool(fill_rights.stats.cache_misses)
+print(json.dumps({"called": is_called, "compiled": has_compiled}))
 """
 
 
@@ -49,7 +51,7 @@ def test_a_constant_in_a_file_without_kernels_or_another_cpu_makes_a_new_build(c
     assert result(start(copy)) == {"called": True, "compiled": False}
     assert result(start(copy, NUMBA_CPU_NAME="generic")) == {"called": True, "compiled": True}
     source = copy / "engines/products/conditions.py"
-    source.write_text(source.read_text().replace("TIE = 1e-12", "TIE = 0.1"))
+    source.write_text(source.read_text().replace("CALL, EXERCISE,", "EXERCISE, CALL,"))
     assert result(start(copy)) == {"called": False, "compiled": True}
     assert len(builds(copy)) == 3
 

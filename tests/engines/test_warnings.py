@@ -62,4 +62,4 @@ def test_policy_iteration_that_runs_out_of_tries_says_so(is_bond, monkeypatch):
     monkeypatch.setattr(grid, "MOST_POLICY_ITERATIONS", 1)
     stalled = priced()
     assert not stalled.converged
-    assert "exercise boundary" in str(stalled.warnings)
+    assert "exercise_not_converged" in codes(stalled)

@@ -71,6 +71,7 @@ def test_the_catalogue_is_the_table(client):
     assert sorted(entry["name"] for entry in entries) == sorted(row.name for row in TABLE)
     (kirk,) = (e for e in entries if e["name"] == "kirk" and "lognormal" in e["models"])
     assert (kirk["exercises"], kirk["min_assets"], kirk["max_assets"]) == (["european"], 2, 2)
+    assert kirk["features"] == ["rate_curve"]
     assert catalogue["limits"]["max_work"] == 2e10
 
 

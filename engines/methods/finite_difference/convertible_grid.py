@@ -17,7 +17,7 @@ from engines.numerics.time_grid import GRADED, SAME_TIME, step_times
 from engines.products.conditions import CALL
 from engines.products.schedule import CASH, FIRST, KIND, LAST, LOW, Schedule, schedule_of
 from engines.risk.bumping import Bumps
-from engines.risk.one_asset import SpotValue, bond_greeks, bond_repricings
+from engines.risk.one_asset import bond_greeks, bond_repricings
 from engines.risk.refinement import ErrorModel, Margins
 from engines.valuation import Greeks
 
@@ -39,7 +39,7 @@ _BYTES_PER_NODE = 100
 
 class ConvertibleGrid(Grid):
     def __init__(self, job: ConvertibleJob) -> None:
-        self.job = job
+        super().__init__(job)
         self._schedule = schedule = schedule_of(job.contract, job.market.assets[0])
         self._model = model = dynamics_of(job)
         self._has_rate_axis = isinstance(job.model, TwoFactor)
@@ -57,17 +57,15 @@ class ConvertibleGrid(Grid):
         self._counts = counts.astype(np.int64)
 
     def size(self, level: int) -> dict[str, int]:
-        size = {"steps": sum(self._step_counts(level).tolist()), "nodes": self._mesh.count(level)}
+        size = {"steps": self._total_steps(level), "nodes": self._mesh.count(level)}
         return size | {"rate_nodes": self._lines(level)} if self._has_rate_axis else size
 
     def cost(self, level: int) -> Cost:
-        size, lines = self.size(level), self._lines(level)
-        nodes = lines * (size["nodes"] + len(self._triggers))
+        steps, lines = self._total_steps(level), self._lines(level)
+        nodes = lines * (self._mesh.count(level) + len(self._triggers))
         passes = 1 + self._model.splits_cash / 2 + 2 * (self._model.elasticity > 0)
         per_step = _WORK_PER_NODE * passes * nodes + len(self._schedule.conditions)
-        return Cost(
-            (size["steps"] + 1) * per_step, _BYTES_PER_NODE * (nodes + lines * size["steps"])
-        )
+        return Cost((steps + 1) * per_step, _BYTES_PER_NODE * (nodes + lines * steps))
 
     def inputs(self, level: int, job: ConvertibleJob) -> Inputs:
         schedule, model, counts = self._schedule, self._model, self._step_counts(level)
@@ -80,7 +78,7 @@ class ConvertibleGrid(Grid):
         meshes = Meshes(stock, np.array([0, len(stock)]), np.zeros(1))
         return schedule, self._steps(job, schedule, counts, level), meshes, model
 
-    def greeks(self, level: int, job: ConvertibleJob, base: SpotValue) -> Greeks:
+    def greeks(self, level: int, job: ConvertibleJob) -> Greeks:
         # Theta's bump must be small beside the time between settlement and the nearest event.
         gaps = abs(self._schedule.times[1:] - job.contract.settlement)
         nearest = gaps[gaps > SAME_TIME].min(initial=self._life)
@@ -91,7 +89,7 @@ class ConvertibleGrid(Grid):
         bumps = Bumps(
             vol=0.002 * finer, rate=rate_bump * finer, time=time, zero_yield_from_below=True
         )
-        return bond_greeks(job, partial(self.value, level), base, bumps)
+        return bond_greeks(job, partial(self.value, level), self.own_value(level), bumps)
 
     def repricings(self, job: ConvertibleJob) -> int:
         return bond_repricings(job)
@@ -101,6 +99,11 @@ class ConvertibleGrid(Grid):
 
     def _rate_spacing(self, level: int) -> float:
         return _RATE_DEVIATIONS * math.sqrt(self._life) / (_RATE_LINES << level)
+
+    def _total_steps(self, level: int) -> int:
+        if self._has_rate_axis:
+            return int(self._step_counts(level).sum())
+        return sum(self._counts.tolist()) << level
 
     def _step_counts(self, level: int) -> Ints:
         if not self._has_rate_axis:

@@ -36,27 +36,25 @@ class Slice(NamedTuple):
 @kernel
 def cross_event(schedule: Schedule, event: int, later: Slice, stock: Floats) -> Slice:
     """From just after an event to just before it, on the nodes `stock`."""
-    table, coupon, dividend = (
-        schedule.conditions,
-        schedule.coupons[event],
-        schedule.dividends[event],
-    )
-    is_last_chance, jumps = False, coupon > 0 or dividend > 0 or event == len(schedule.times) - 1
+    table, coupon = schedule.conditions, schedule.coupons[event]
+    dividend, is_expiry = schedule.dividends[event], event == len(schedule.times) - 1
+    # The steps impose lasting conditions. One acts here if it ends, or a jump may pass a barrier.
+    acts, jumps = False, coupon > 0 or dividend > 0 or is_expiry
     for row in range(len(table)):
-        is_last_chance |= table[row, LAST] == event or (table[row, KIND] >= KNOCK_OUT and jumps)
+        acts |= table[row, LAST] == event or (table[row, KIND] >= KNOCK_OUT and jumps)
         jumps |= table[row, FIRST] == event and table[row, KIND] == CONVERSION
     dropped = np.empty(len(stock))
     for i in range(len(stock)):
         dropped[i] = max(stock[i] - dividend, 0.0)
     values, cash = _moved(schedule, later, dropped)
-    holders, waiting = len(values) - schedule.knocks_in, schedule.knocks_in
-    for j in range(holders if is_last_chance else 0):
+    with_rights = len(values) - schedule.knocks_in
+    if acts:
         live = conditions_during(schedule, event, event, schedule.accrued[event], False)
-        _use_conditions(live, stock, dropped, values[j], cash[j])
-    if waiting and is_last_chance:
+        for j in range(with_rights):
+            _use_conditions(live, stock, dropped, values[j], cash[j])
+    if acts and schedule.knocks_in:
         # Beyond its barrier, the waiting option's excess over the delivered one is knocked out.
-        excess = values[1] - values[0]
-        live = conditions_during(schedule, event, event, 0.0, True)
+        live, excess = conditions_during(schedule, event, event, 0.0, True), values[1] - values[0]
         _use_conditions(live, stock, dropped, excess, cash[1])
         for i in range(len(stock)):
             values[1, i] = values[0, i] + excess[i]
@@ -66,10 +64,10 @@ def cross_event(schedule: Schedule, event: int, later: Slice, stock: Floats) -> 
         for i in range(len(stock)):
             values[j, i] += coupon
             cash[j, i] += coupon
-    # Where the value jumps, someone may prefer to act an instant earlier.
-    for j in range(holders if jumps else 0):
+    if jumps:  # someone may prefer to act an instant earlier
         live = conditions_during(schedule, event - 1, event, schedule.accrued_before[event], False)
-        _use_conditions(live, stock, stock, values[j], cash[j])
+        for j in range(with_rights):
+            _use_conditions(live, stock, stock, values[j], cash[j])
     return Slice(stock, values, cash, later.bounds)
 
 
@@ -99,10 +97,9 @@ def _moved(schedule: Schedule, later: Slice, prices: Floats) -> tuple[Floats, Fl
         for part, source in enumerate((values, cash)):
             found = interpolate(stock[first:end], source[j][first:end], prices)
             for i in range(len(prices)):
-                is_low = first == 1 and prices[i] < stock[1]
-                moved[part, j, i] = (
-                    _along(source[j], 0, prices[i] / stock[1]) if is_low else found[i]
-                )
+                if first == 1 and prices[i] < stock[1]:  # the cell from 0 is too wide for a cubic
+                    found[i] = _along(source[j], 0, prices[i] / stock[1])
+                moved[part, j, i] = found[i]
     return moved[0], moved[1]
 
 

@@ -21,9 +21,17 @@ Inputs = tuple[Schedule, TimeSteps, Meshes, StockDynamics]
 class Grid(ABC):
     """Laid out for one job. It also prices that job with small bumps, on the same nodes."""
 
-    job: Job[Any]
     error_model: ErrorModel
-    has_stalled = False  # whether policy iteration ever ran out of tries
+
+    def __init__(self, job: Job[Any]) -> None:
+        self.job = job
+        self.has_stalled = False  # whether policy iteration ever ran out of tries
+        self._values: dict[int, SpotValue] = {}
+
+    def own_value(self, level: int) -> SpotValue:
+        if level not in self._values:
+            self._values[level] = self.value(level, self.job)
+        return self._values[level]
 
     def value(self, level: int, job: Job[Any]) -> SpotValue:
         price, delta, gamma, has_converged = solve(*self.inputs(level, job), MOST_POLICY_ITERATIONS)
@@ -43,7 +51,7 @@ class Grid(ABC):
         """Of one price."""
 
     @abstractmethod
-    def greeks(self, level: int, job: Job[Any], base: SpotValue) -> Greeks:
+    def greeks(self, level: int, job: Job[Any]) -> Greeks:
         """Those that this copy of the job asks for, on one level."""
 
     @abstractmethod

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engines.numerics.arrays import Floats, Ints
+from engines.numerics.jit import kernel
 
 
 @dataclass(frozen=True)
@@ -39,13 +40,23 @@ class Mesh:
     def nodes(self, level: int) -> Floats:
         """Between a node at 0 and one so high that the value is linear up to it."""
         (first, last), origin = self.ends, self._stretched(math.log(self.anchor))
-        steps = np.arange((first << level) - 1, (last << level) + 2) * (self.spacing / 2**level)
-        stock = self.anchor * np.exp(self.width * (np.sinh(origin + steps) - math.sinh(origin)))
-        stock[0], stock[-1] = 0.0, 1000 * stock[-2]
-        return stock
+        span = (first << level) - 1, (last << level) + 2
+        return _sinh_nodes(float(self.anchor), self.width, origin, self.spacing / 2**level, span)
 
     def _stretched(self, log_price: float) -> float:
         return math.asinh((log_price - self.centre) / self.width)
+
+
+@kernel
+def _sinh_nodes(
+    anchor: float, width: float, origin: float, spacing: float, span: tuple[int, int]
+) -> Floats:
+    stock = np.zeros(span[1] - span[0])
+    for i in range(1, len(stock) - 1):
+        stretch = math.sinh(origin + spacing * (span[0] + i)) - math.sinh(origin)
+        stock[i] = anchor * math.exp(width * stretch)
+    stock[-1] = 1000 * stock[-2]
+    return stock
 
 
 class Meshes(NamedTuple):

@@ -1,7 +1,6 @@
 """The solver as a pricing method: refined to the tolerance, with converged Greeks."""
 
 from dataclasses import replace
-from functools import cache
 from typing import Any
 
 from engines.job import UNAFFORDABLE, Cost, Job
@@ -18,7 +17,7 @@ from engines.valuation import Greeks, Notice, Valuation
 _NOISE = 1e-9  # of the price: what rounding and the grid's finite reach may leave
 _GREEK_WORK = 1.5e9  # beyond which no level is run for the Greeks
 _STALLED = Notice(
-    "not_converged",
+    "exercise_not_converged",
     "in some time steps the search for the exercise boundary did not end, so the price may be "
     "further off than error_estimate says",
 )
@@ -28,13 +27,14 @@ def price_on_grid(job: Job[Any]) -> Valuation:
     """Value a convertible, or an option on one asset that has not terminated."""
     is_bond, scale = isinstance(job.contract, Convertible), job.contract.scale(job.market)
     grid = ConvertibleGrid(job) if is_bond else OptionGrid(job)
-    value_at, lowest = cache(lambda level: grid.value(level, job)), grid.error_model.fewest - 1
+    lowest, tolerance = grid.error_model.fewest - 1, job.tolerance
 
     def sample_at(level: int) -> Sample:
-        return Sample(price := value_at(level).price, floor=_NOISE * max(abs(price), scale / 10))
+        price = grid.own_value(level).price
+        return Sample(price, floor=_NOISE * max(abs(price), scale / 10))
 
     def greeks_at(level: int, names: frozenset[str]) -> Greeks:
-        return grid.greeks(level, asking(names), value_at(level))
+        return grid.greeks(level, asking(names))
 
     def greek_cost(level: int, names: frozenset[str]) -> Cost:
         cost = grid.cost(level).times(1 + grid.repricings(asking(names)))
@@ -45,13 +45,13 @@ def price_on_grid(job: Job[Any]) -> Valuation:
         return replace(job, greeks=names | (job.greeks & {"delta", "gamma"}))
 
     ladder = Ladder(lambda level: 2**level, sample_at, grid.cost, job.limit.times(1 / 2))
-    level, price, error = refine(ladder, grid.error_model, job.tolerance)
+    level, price, error = refine(ladder, grid.error_model, tolerance)
     greek_ladder = GreekLadder(greeks_at, greek_cost, SECOND_ORDER, wary=True, lowest=lowest)
     greeks, doubts = converge_greeks(job, greek_ladder, level)
     if not is_bond:  # extrapolation may have undershot
         price = max(price, exercise_value(job.contract, job.market.assets[0].spot), 0.0)
     method: dict[str, str | int] = {"name": "finite_difference", **grid.size(level)}
-    converged = error <= job.tolerance and not grid.has_stalled
+    converged = error <= tolerance and not grid.has_stalled
     warnings = (*doubts, *[_STALLED] * grid.has_stalled)
     valuation = Valuation(price, method, error, converged, greeks, warnings)
     return with_details(job, valuation) if is_bond else valuation

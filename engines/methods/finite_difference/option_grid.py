@@ -22,7 +22,7 @@ from engines.numerics.time_grid import GRADED, SAME_TIME, step_times
 from engines.products.one_asset import Claim
 from engines.products.schedule import schedule_of
 from engines.risk.bumping import Bumps
-from engines.risk.one_asset import SpotValue, option_greeks
+from engines.risk.one_asset import option_greeks
 from engines.risk.refinement import ErrorModel, Margins
 from engines.valuation import Greeks
 
@@ -44,7 +44,8 @@ class OptionGrid(Grid):
     error_model = ErrorModel(SECOND_ORDER, lambda _: Margins(1.0, 1 / 3, residue=1 / 8), fewest=4)
 
     def __init__(self, job: OptionJob) -> None:
-        self.job, self._meshes_at = job, cache(self._meshes)
+        super().__init__(job)
+        self._meshes_at = cache(self._meshes)
         ends, self._layout, velocities = zip(*_periods(job), strict=True)
         self._schedule = schedule_of(job.contract, job.market.assets[0], ends)
         self._velocities, times = np.array(velocities), self._schedule.times
@@ -71,8 +72,8 @@ class OptionGrid(Grid):
         stock = StockDynamics(float(market.assets[0].spot))
         return self._schedule, steps, self._meshes_at(level), stock
 
-    def greeks(self, level: int, job: OptionJob, base: SpotValue) -> Greeks:
-        return option_greeks(job, partial(self.value, level), base, _BUMPS)
+    def greeks(self, level: int, job: OptionJob) -> Greeks:
+        return option_greeks(job, partial(self.value, level), self.own_value(level), _BUMPS)
 
     def repricings(self, job: OptionJob) -> int:
         return len(job.greeks & {"vega", "rho", "dividend_rho"})

@@ -76,9 +76,10 @@ class _Mixture:
         horizon = expiry * size.share
         return self._moments(process, expiry, horizon, size.steps * times, self.span, size.degree)
 
-    def extrapolated(self, job: OptionJob, size: _Resolution, level: int) -> Floats:
-        """The moments under the job's process, from up to 2^level times the coarsest steps."""
-        process, expiry = Process.of(job), float(job.contract.expiry)
+    def extrapolated(
+        self, process: Process, expiry: float, size: _Resolution, level: int
+    ) -> Floats:
+        """The moments from up to 2^level times the coarsest number of steps."""
         multiples = [2**each for each in range(level + 1)][-3:]
         moments = [self.moments(process, expiry, size, times) for times in multiples]
         return extrapolate(multiples, moments, _ORDERS)
@@ -87,7 +88,9 @@ class _Mixture:
         """The price, the errors that refinement can reduce, and the error that it cannot."""
         process, expiry = self.process, self.expiry
         coefficients, price_error = self.polynomial(size.degree)
-        rough, price = (float(self.extrapolated(self._job, size, k) @ coefficients) for k in (1, 2))
+        rough, price = (
+            float(self.extrapolated(process, expiry, size, k) @ coefficients) for k in (1, 2)
+        )
         moments = self.moments(process, expiry, size, 2)
 
         def change(other: _Resolution, times: int) -> float:
@@ -166,9 +169,11 @@ def _greeks(
 
     def greeks_at(level: int, names: frozenset[str]) -> Greeks:
         def reweighted(moved: OptionJob) -> float:
-            return float(mixture.extrapolated(moved, size, level) @ coefficients)
+            moments = mixture.extrapolated(Process.of(moved), moved.contract.expiry, size, level)
+            return float(moments @ coefficients)
 
-        positions, weights = gauss_rule(mixture.extrapolated(job, rule_at(level), level))
+        rule = mixture.extrapolated(mixture.process, mixture.expiry, rule_at(level), level)
+        positions, weights = gauss_rule(rule)
         correlations = mixture.span.correlations(positions).tolist()
         mixed = mix_greeks(weights, [mixture.at_correlation(c, names).greeks for c in correlations])
         of_process = replace(job, greeks=names & {"theta", "correlation", "model"})
