@@ -5,7 +5,7 @@ integrated by Gauss-Hermite rules when it has few dimensions, else by scrambled 
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 from itertools import product
@@ -53,23 +53,26 @@ class _FactorModel:
 def many_terms(job: OptionJob, held: AtExpiry, loadings: Floats) -> Valuation:
     """`loadings` are the terms' over the option's life. The terms must differ in sign."""
     factors, may_sample = _split(held.forwards, loadings), job.method.name == "auto"
-    axes, rounding = len(factors.strengths), 1e-12 * float(abs(held.forwards).sum())
-    rules: list[_Gauss | _Sobol] = [_Gauss(factors)]
-    if may_sample and axes:
-        rules = rules * (axes <= _MOST_GAUSS_AXES and factors.rises) + [_Sobol(factors)]
-    for rule in rules:
-        value_at = cache(rule.value)
+    axes = len(factors.strengths)
+    if not (may_sample and axes):
+        return _by_rule(job, held, _Gauss(factors))
+    suits_gauss = axes <= _MOST_GAUSS_AXES and factors.rises
+    if suits_gauss and (valuation := _by_rule(job, held, _Gauss(factors))).converged:
+        return valuation
+    return _by_rule(job, held, _Sobol(factors))
 
-        def sample_at(level: int, value_at: Callable[[int], TermValue] = value_at) -> Sample:
-            return Sample(float(value_at(level).cash_delta.sum()), value_at(level).error, rounding)
 
-        ladder = Ladder(lambda level: level + 1, sample_at, rule.cost, job.limit)
-        level, price, error = refine(ladder, rule.error_model, rule.aim * job.tolerance)
-        if error <= job.tolerance:
-            break
+def _by_rule(job: OptionJob, held: AtExpiry, rule: "_Gauss | _Sobol") -> Valuation:
+    value_at, rounding = cache(rule.value), 1e-12 * float(abs(held.forwards).sum())
+
+    def sample_at(level: int) -> Sample:
+        return Sample(float(value_at(level).cash_delta.sum()), value_at(level).error, rounding)
+
+    ladder = Ladder(lambda level: level + 1, sample_at, rule.cost, job.limit)
+    level, price, error = refine(ladder, rule.error_model, rule.aim * job.tolerance)
     greek_ladder = GreekLadder(
-        lambda level, _: held.greeks(value_at(level).cash_delta, value_at(level).cash_gamma),
-        lambda finer, _: rule.cost(finer) if finer > level else FREE,
+        lambda each, _: held.greeks(value_at(each).cash_delta, value_at(each).cash_gamma),
+        lambda each, _: rule.cost(each) if each > level else FREE,
         patience=_PATIENCE,
     )
     greeks, doubts = converge_greeks(job, greek_ladder, level)

@@ -124,7 +124,7 @@ def _cross_period(
     schedule: Schedule, period: int, steps: TimeSteps, model: StockDynamics, work: _Workspace
 ) -> tuple[Boundaries, bool]:
     """From a period's end to its start; gives the boundaries there."""
-    values, cash, outcomes, history, system, factors, rights, table, knock_ins, _, _ = work
+    values, cash, outcomes, history, system, factors, rights, table, knock_ins, _, tries = work
     stock, length = system.stock, schedule.times[period + 1] - schedule.times[period]
     accrual = (schedule.accrued_before[period + 1] - schedule.accrued[period]) / length
     bounds, has_converged = boundaries_of(table, stock), True
@@ -159,9 +159,7 @@ def _cross_period(
                 bounds = _delivering(boundaries_of(knock_ins, stock), stock, values[0])
             line = Line(values[j], cash[j], outcomes[j])
             fill_system(system, bounds, lead, variance, history.drifts[j])
-            has_converged &= solve_values(
-                system, rights, bounds, history.known[j], line, work.tries
-            )
+            has_converged &= solve_values(system, rights, bounds, history.known[j], line, tries)
             if model.splits_cash:
                 solve_cash(system, rights, bounds.top, history.known_cash[j], line)
     return bounds, has_converged
