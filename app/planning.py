@@ -7,7 +7,7 @@ from pydantic import BaseModel
 
 from app.decoding import decode_json, id_of, is_heavy, parse_json, parse_request
 from app.hashing import request_hash
-from app.pricing import job_answer, request_answer
+from app.pricing import job_answer, line_answer
 from app.problems import ProblemError
 from app.resolve.request import Resolved, resolve
 from app.workers.backend import Call, seal
@@ -72,12 +72,12 @@ def read_quote(body: bytes, product: str, limit: Cost) -> Reading:
 
 def read_item(line: str, limit: Cost) -> Reading:
     """One request of a batch. Its worker resolves it, which leaves the event loop free."""
-    document, heavy = None, is_heavy(line)
+    document = None
     try:
         document = parse_json(line)
-        request = parse_request(document, fail_fast=heavy)
+        request = parse_request(document, fail_fast=is_heavy(line))
     except ProblemError as error:
         return Reading(id_of(document), error)
     key = request_hash(request)
-    call = Call(request_answer, (seal(request) if heavy else request, limit, key))
-    return Reading(request.id, Task(key, call))
+    # Pickling a request would cost the event loop more than reading the line again costs a worker.
+    return Reading(request.id, Task(key, Call(line_answer, (line, limit, key))))

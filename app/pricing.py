@@ -4,6 +4,7 @@ import time
 from dataclasses import replace
 from typing import Any
 
+from app.decoding import parse_json, parse_request
 from app.encoding import encode_json, finish_answer
 from app.hashing import request_hash
 from app.problems import ProblemError
@@ -19,14 +20,15 @@ from schemas.scenarios import Scenario
 def price_in_process(request: PriceRequest, limit: Cost = DEFAULT_LIMIT) -> bytes:
     """The JSON that the service would send, with no server or cache; raises `ProblemError`."""
     try:
-        answer = request_answer(request, limit, request_hash(request))
+        answer = job_answer(resolve(request, limit), request_hash(request))
     except Refusal as refusal:
         raise ProblemError.of(refusal) from None
     return finish_answer(encode_json(answer), cached=False, label=request.id)
 
 
-def request_answer(request: PriceRequest, limit: Cost, contract_hash: str) -> dict[str, Any]:
-    return job_answer(resolve(request, limit), contract_hash)
+def line_answer(line: str, limit: Cost, contract_hash: str) -> dict[str, Any]:
+    """For the JSON of a request that is known to be valid."""
+    return job_answer(resolve(parse_request(parse_json(line)), limit), contract_hash)
 
 
 def job_answer(resolved: Resolved, contract_hash: str) -> dict[str, Any]:
