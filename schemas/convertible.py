@@ -7,7 +7,6 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from schemas.base import (
-    ANY_CASE,
     MAX_DATES,
     NOT_BOOLEAN,
     OMITTED_IF_EMPTY,
@@ -23,6 +22,10 @@ from schemas.base import (
     decimal_within,
     invalid,
 )
+from schemas.clauses import CallTerms as CallTerms
+from schemas.clauses import ConversionWindow as ConversionWindow
+from schemas.clauses import DividendProtection, MakeWholeTerms, MandatoryTerms, ResetTerms
+from schemas.clauses import PutTerms as PutTerms
 from schemas.dates import day_of
 
 DayCount = Literal["30/360", "30/360 US", "30E/360", "ACT/360", "ACT/365F", "ACT/ACT"]
@@ -74,11 +77,17 @@ def _in_order(holidays: list[date]) -> list[date]:
 
 
 _MOST_HOLIDAYS = 200  # in a year
+_PRINTED_RATIO = 1e-3  # how far a term sheet's rounding may move a ratio
 _Holidays = Annotated[list[Date], Field(max_length=MAX_DATES), AfterValidator(_in_order)]
-_Days = Annotated[int, Field(ge=1, le=260), NOT_BOOLEAN]
-_Percent = Annotated[float, Field(gt=0, le=1e6), NOT_BOOLEAN]
 _Elasticity = Annotated[float, Field(ge=0, le=10), NOT_BOOLEAN]
 _RateVol = Annotated[float, Field(ge=0, le=1), decimal_within(0, 1)]
+
+
+class CouponStep(Schema):
+    """A new rate for the coupon periods that begin at or after `start`."""
+
+    start: Time
+    rate: Fraction
 
 
 class CouponTerms(Schema):
@@ -98,6 +107,10 @@ class CouponTerms(Schema):
     """Accrue between the adjusted payment dates, not the scheduled ones."""
     ex_coupon_days: Annotated[int, Field(ge=0), NOT_BOOLEAN, OMITTED_IF_EMPTY] = 0
     """A buyer who settles within these calendar days before a coupon does not get it."""
+    steps: Annotated[list[CouponStep], Field(max_length=MAX_DATES), OMITTED_IF_EMPTY] = Field(
+        default_factory=list
+    )
+    """Later rates, in order."""
 
     @model_validator(mode="after")
     def _divides_the_year(self) -> Self:
@@ -106,46 +119,6 @@ class CouponTerms(Schema):
         if self.ex_coupon_days >= (shortest := 28 * 12 // self.frequency):
             message = f"Input should be less than {shortest} days, to lie within a coupon period"
             raise invalid(message, "ex_coupon_days")
-        return self
-
-
-class ConversionWindow(Schema):
-    """Converting forfeits accrued interest, and at maturity the last coupon."""
-
-    start: Time | None = None
-    """Today by default."""
-    end: Time | None = None
-    """Maturity by default."""
-
-
-class PutTerms(Schema):
-    """The holder may sell the bond back. A coupon due that day is paid first."""
-
-    start: Time
-    end: Time | None = None
-    """Left out, the right is for the one day."""
-    price: _Percent
-    """Percent of face."""
-    price_type: Annotated[Literal["clean", "dirty"], ANY_CASE] = "clean"
-    """A clean price earns accrued interest on top."""
-
-
-class CallTerms(PutTerms):
-    """The issuer may redeem the bond, and the holder may then convert instead."""
-
-    trigger: Annotated[float, Field(gt=0, le=10), decimal_within(0, 10)] | None = None
-    """A soft call: only with the stock above this multiple of the conversion price."""
-    trigger_days: Annotated[list[_Days], Field(min_length=2, max_length=2)] | None = None
-    """[20, 30]: the stock must have closed above the trigger on 20 of 30 trading days."""
-
-    @model_validator(mode="after")
-    def _days_fit(self) -> Self:
-        if self.trigger_days is not None:
-            if self.trigger is None:
-                raise invalid("trigger_days needs a trigger", "trigger_days")
-            if self.trigger_days[0] > self.trigger_days[1]:
-                message = "the days needed come first, and cannot pass the days watched: [20, 30]"
-                raise invalid(message, "trigger_days")
         return self
 
 
@@ -181,12 +154,50 @@ class ConvertibleContract(Schema):
     """Business days from the valuation date to delivery, which the price is for."""
     calls: Annotated[list[CallTerms], Field(max_length=MAX_DATES)] = Field(default_factory=list)
     puts: Annotated[list[PutTerms], Field(max_length=MAX_DATES)] = Field(default_factory=list)
+    make_whole: Annotated[MakeWholeTerms | None, OMITTED_IF_EMPTY] = None
+    mandatory: Annotated[MandatoryTerms | None, OMITTED_IF_EMPTY] = None
+    """The conversion ratio then defaults to face / `upper_price`."""
+    resets: Annotated[list[ResetTerms], Field(max_length=MAX_DATES), OMITTED_IF_EMPTY] = Field(
+        default_factory=list
+    )
+    dividend_protection: Annotated[DividendProtection | None, OMITTED_IF_EMPTY] = None
+
+    @property
+    def ratio(self) -> float:
+        """Shares per bond, however they were given."""
+        if self.conversion_ratio is not None:
+            return self.conversion_ratio
+        price = self.conversion_price or (self.mandatory.upper_price if self.mandatory else None)
+        return self.face / price if price else 0.0
 
     @model_validator(mode="after")
     def _one_conversion_term(self) -> Self:
-        if (self.conversion_ratio is None) == (self.conversion_price is None):
+        given = (self.conversion_ratio is not None) + (self.conversion_price is not None)
+        if given > 1 or not (given or self.mandatory):
             message = "give exactly one of conversion_ratio and conversion_price"
             raise invalid(message, "conversion_ratio")
+        return self
+
+    @model_validator(mode="after")
+    def _clauses_agree(self) -> Self:
+        if self.ratio == 0:
+            for field in ("make_whole", "resets", "dividend_protection"):
+                if getattr(self, field):
+                    raise invalid(f"{field} needs a conversion ratio above 0", field)
+        cap = self.make_whole.max_ratio if self.make_whole else None
+        if cap is not None and cap < self.ratio * (1 - _PRINTED_RATIO):
+            message = f"max_ratio counts the conversion ratio too, so it is at least {self.ratio:g}"
+            raise invalid(message, "make_whole", "max_ratio")
+        if not self.mandatory:
+            return self
+        if self.redemption != 100:
+            raise invalid("a mandatory delivers shares, and has no redemption", "redemption")
+        if self.resets:
+            raise invalid("a mandatory's two prices set its ratio, so it takes no resets", "resets")
+        if self.ratio > (most := self.face / self.mandatory.lower_price) * (1 + _PRINTED_RATIO):
+            message = f"this mandatory delivers at most {most:g} shares, not {self.ratio:g}"
+            field = "conversion_price" if self.conversion_price else "conversion_ratio"
+            raise invalid(message, field)
         return self
 
     @model_validator(mode="after")
@@ -269,6 +280,15 @@ ConvertibleModel = Annotated[
 ]
 
 
+class CashFlow(Reply):
+    """The coupon and any redemption of one day."""
+
+    time: float
+    amount: float
+    date: Date | None = None
+    """On a dated bond."""
+
+
 class ConvertibleDetails(Reply):
     """Amounts are per bond, like the price."""
 
@@ -281,3 +301,13 @@ class ConvertibleDetails(Reply):
     """The dirty value of the coupons and the redemption alone, at today's credit."""
     conversion_premium: float | None = None
     """clean_price / parity - 1; absent if the conversion ratio is 0."""
+    price_percent: float | None = None
+    """The clean price, in percent of face."""
+    delta_percent: float | None = None
+    """Delta in percent of the conversion ratio; present with delta."""
+    yield_to_maturity: float | None = None
+    """Of `cash_flows` at the price, compounded as the coupon is paid; absent for a mandatory."""
+    expected_life: float | None = None
+    """The risk-neutral mean of the years until conversion, a call, a put, default or maturity."""
+    cash_flows: list[CashFlow] | None = None
+    """What the buyer gets if the bond runs to maturity unconverted."""

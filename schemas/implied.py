@@ -16,7 +16,11 @@ class ImpliedRequest(Schema):
     request: AnyRequest
     """The input to solve for may be left out. If it is given, it picks among several roots."""
     price: Number
-    """For a convertible, the dirty value of one bond."""
+    """For a convertible, as `price_type` says."""
+    price_type: Annotated[
+        Literal["dirty", "clean", "percent"], ANY_CASE, Field(exclude_if=lambda v: v == "dirty")
+    ] = "dirty"
+    """A bond's value with or without accrued interest, or its clean price in percent of face."""
     solve_for: Annotated[Literal["vol", "correlation", "credit"], ANY_CASE] = "vol"
     asset: _Index = 0
     """Whose `vol` to solve for."""
@@ -40,6 +44,8 @@ class ImpliedRequest(Schema):
         count = len(self.request.market.assets)
         if self.solve_for == "credit" and self.request.product != "convertible":
             raise invalid("only a convertible has credit", "solve_for")
+        if self.price_type != "dirty" and self.request.product != "convertible":
+            raise invalid("only a convertible has a clean price or a face", "price_type")
         if self.solve_for == "correlation" and count == 1:
             raise invalid("a product on one asset has no correlation between assets", "solve_for")
         if self.asset >= count:
@@ -75,7 +81,7 @@ class ImpliedAnswer(Reply):
     error_estimate: float
     """How far the numerical error of the price could move `value`."""
     price: float
-    """The price at `value`."""
+    """The price at `value`, of the request's `price_type`."""
     range: tuple[float, float]
     """What was searched."""
     warnings: list[Caution]

@@ -27,6 +27,7 @@ def resolve_convertible(
     request: ConvertibleRequest, notices: list[Notice]
 ) -> tuple[Convertible, Model]:
     """Appends warnings to `notices`."""
+    _refuse_unbuilt(request.contract)
     parameters = request.model.model_dump(exclude={"name"})
     today = request.market.valuation_date
     sheet = _TermSheet(request.contract, today and day_of(today))
@@ -36,6 +37,19 @@ def resolve_convertible(
         message = "a bond's dates count whole days, so their times of day are left out"
         notices.append(Notice("unused_input", message))
     return bond, _MODELS[request.model.name](**parameters)
+
+
+def _refuse_unbuilt(terms: ConvertibleContract) -> None:
+    clauses = [terms, terms.coupon, terms.conversion, *terms.calls, *terms.puts]
+    fields = ["make_whole", "mandatory", "resets", "dividend_protection", "steps", "notice_days"]
+    used = [
+        f for f in (*fields, "end_price", "end_trigger") for c in clauses if getattr(c, f, None)
+    ]
+    used += ["days_counted" for c in clauses if getattr(c, "days_counted", None) is not None]
+    used += ["trigger" for clause in (terms.conversion, *terms.puts) if clause.trigger]
+    used += ["keeps_coupon"] * (terms.conversion.keeps_coupon != "none")
+    if used:
+        raise Refusal("unsupported_method", f"no method takes {used[0]}", ("contract",))
 
 
 def as_bought(bond: Convertible) -> Convertible:

@@ -75,12 +75,20 @@ def suspect_shifts(scenario: Scenario) -> Iterator[Notice]:
 
 
 def suspect_quote(body: ImpliedRequest) -> Iterator[Notice]:
-    """Bonds are quoted in percent of face, but the price to match is that of one bond."""
-    if isinstance(terms := body.request.contract, ConvertibleContract):
-        price, face = body.price, terms.face
-        if 30 <= price <= 300 and not 0.2 * face < price < 3 * face and not 50 < face < 200:
-            advice = f"{price:g}% of face is written {price * face / 100:g}, plus accrued interest"
-            yield _suspect("price", price, f"{100 * price / face:.3g}% of face", advice)
+    """Bonds are quoted in percent of face, but by default the price is that of one bond."""
+    if not isinstance(terms := body.request.contract, ConvertibleContract) or 50 < terms.face < 200:
+        return
+    price, face = body.price, terms.face
+    is_percentage, is_amount = 30 <= price <= 300, 0.2 * face < price < 3 * face
+    if body.price_type != "percent" and is_percentage and not is_amount:
+        advice = (
+            f"{price:g}% of face is written {price * face / 100:g}, plus accrued interest, "
+            "or with price_type percent"
+        )
+        yield _suspect("price", price, f"{100 * price / face:.3g}% of face", advice)
+    elif body.price_type == "percent" and is_amount and not is_percentage:
+        advice = "the amount for one bond goes with price_type clean or dirty"
+        yield _suspect("price", price, f"{price:g}% of face", advice)
 
 
 def _coupon(terms: ConvertibleContract, market: MarketData) -> Iterator[Notice]:

@@ -10,6 +10,7 @@ from app.resolve.units import suspect_quote
 from app.web.routing import JsonBytes, ServiceDep, api_router
 from engines.calibration import unknowns
 from engines.calibration.implied import for_search, imply
+from engines.errors import Refusal
 from engines.job import Job
 from engines.pricing import choose
 from engines.valuation import Notice
@@ -39,5 +40,21 @@ def solve(body: ImpliedRequest, job: Job[Any], warnings: tuple[Notice, ...]) -> 
         unknown = unknowns.correlation(job, body.pair)
     else:
         unknown = unknowns.credit(job)
-    found = imply(job, unknown.within(*body.range) if body.range else unknown, body.price)
-    return {**vars(found), "warnings": (*warnings, *suspect_quote(body), *found.warnings)}
+    unknown = unknown.within(*body.range) if body.range else unknown
+    accrued, unit = _quotation(body, job)
+    try:
+        found = imply(job, unknown, body.price * unit + accrued)
+    except Refusal as refusal:
+        if refusal.code != "no_root" or body.price_type == "dirty":
+            raise
+        message = f"as dirty values of one bond, {refusal.message}"
+        raise Refusal(refusal.code, message, refusal.loc) from None
+    notices = (*warnings, *suspect_quote(body), *found.warnings)
+    return {**vars(found), "price": (found.price - accrued) / unit, "warnings": notices}
+
+
+def _quotation(body: ImpliedRequest, job: Job[Any]) -> tuple[float, float]:
+    """The accrued interest that the quoted price leaves out, and what one unit of it is worth."""
+    if body.price_type == "dirty":
+        return 0.0, 1.0
+    return job.contract.accrued, job.contract.face / 100 if body.price_type == "percent" else 1.0
