@@ -64,7 +64,11 @@ def parse_request(
 
 
 def parse_body(body: bytes, schema: type[Body]) -> Body:
-    return _validate(decode_json(body), _adapter(schema), is_heavy(body))
+    return parse_document(decode_json(body), schema, is_heavy(body))
+
+
+def parse_document(document: Any, schema: type[Body], fail_fast: bool = True) -> Body:
+    return _validate(document, _adapter(schema), fail_fast)
 
 
 def id_of(document: Any) -> str | int | None:

@@ -74,6 +74,7 @@ class Settings(BaseSettings):
     max_queue: NonNegativeInt = 1000
     max_batches: PositiveInt = 64
     max_batch_items: PositiveInt = 100_000
+    max_positions: PositiveInt = 250_000
     max_body_bytes: PositiveInt = 8 * MEBIBYTE
     max_batch_bytes: PositiveInt = 256 * MEBIBYTE
     max_work: PositiveFloat = DEFAULT_LIMIT.work

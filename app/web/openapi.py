@@ -7,8 +7,10 @@ from pydantic.json_schema import models_json_schema
 from app.web.errors import PROBLEM_JSON
 from schemas.answers import Problem
 from schemas.batch import BatchRequest
+from schemas.book import BookRequest
 from schemas.scenarios import ScenariosRequest
 
+_SELF_READ = (BatchRequest, ScenariosRequest, BookRequest)
 _PROBLEMS = {
     "400": "The body is not readable JSON",
     "401": "The API key is missing or wrong",
@@ -33,7 +35,7 @@ def problem_docs(*statuses: str) -> dict[int | str, dict[str, Any]]:
 def complete(document: dict[str, Any], needs_key: bool) -> dict[str, Any]:
     """Adds the problems, the keys, and the bodies that endpoints read for themselves."""
     _, extra = models_json_schema(
-        [(model, "validation") for model in (BatchRequest, ScenariosRequest, Problem)],
+        [(model, "validation") for model in (*_SELF_READ, Problem)],
         ref_template="#/components/schemas/{model}",
     )
     components = document["components"]

@@ -36,6 +36,11 @@ async def read_body(request: Request) -> bytes:
     return b"".join([c async for c in body_chunks(request, limit, "PRICER_MAX_BODY_BYTES")])
 
 
+async def read_large_body(request: Request) -> bytes:
+    limit = service_of(request).settings.max_batch_bytes
+    return b"".join([c async for c in body_chunks(request, limit, "PRICER_MAX_BATCH_BYTES")])
+
+
 def _plan(body: bytes, endpoint: Callable[..., Any], limit: Cost) -> Task:
     planner = Planner(limit)
     steps = endpoint(body=parse_body(body, get_type_hints(endpoint)["body"]), service=planner)

@@ -8,6 +8,7 @@ from starlette.requests import ClientDisconnect
 from starlette.types import Receive
 
 T = TypeVar("T")
+R = TypeVar("R")
 
 # Answers that may wait for a slow reader, or for a slow item ahead of them.
 _MAX_UNSENT = 4096
@@ -34,15 +35,15 @@ async def while_connected(receive: Receive, work: Coroutine[Any, Any, T]) -> T:
 
 
 async def map_bounded(
-    answer: Callable[[int, T], Coroutine[Any, Any, bytes]],
+    answer: Callable[[int, T], Coroutine[Any, Any, R]],
     items: Iterable[T],
-    emit: Callable[[list[bytes]], Awaitable[None]],
+    emit: Callable[[list[R]], Awaitable[None]],
     width: int,
     ordered: bool,
 ) -> None:
     """Emits `answer(index, item)` for every item, a few at a time, with `width` under way."""
     working, unsent = asyncio.Semaphore(width), asyncio.Semaphore(_MAX_UNSENT)
-    tasks: asyncio.Queue[asyncio.Task[bytes] | None] = asyncio.Queue()
+    tasks: asyncio.Queue[asyncio.Task[R] | None] = asyncio.Queue()
 
     async def start_each() -> None:
         for index, item in enumerate(items):
@@ -62,7 +63,7 @@ async def map_bounded(
 
     async with asyncio.TaskGroup() as group:
         group.create_task(start_each())
-        answers: list[bytes] = []
+        answers: list[R] = []
         while task := await tasks.get():
             answers.append(await task)
             unsent.release()

@@ -11,11 +11,22 @@ from engines.errors import Refusal
 from schemas.health import WorkerState
 
 
+class Shared(NamedTuple):
+    """An argument of many calls, which a worker is sent once and keeps under `key`."""
+
+    key: str
+    pickled: bytes
+
+
 class Call(NamedTuple):
-    """A module-level function that returns a JSON object, and picklable arguments."""
+    """A module-level function that returns a JSON object, and picklable arguments.
+
+    `shared` comes before the other arguments. The calls of one stream all have the same.
+    """
 
     function: Callable[..., Any]
     arguments: tuple[Any, ...]
+    shared: Shared | None = None
 
 
 class Sealed(NamedTuple):

@@ -19,8 +19,9 @@ from distributed.client import FutureCancelledError
 from app.hashing import engine_version
 from app.logs import described, log
 from app.problems import ProblemError
-from app.workers.backend import Call, Outcome, WorkerLost
-from app.workers.local import LocalPool, pack
+from app.workers.backend import Call, Outcome, Shared, WorkerLost
+from app.workers.chunks import pack, shelf
+from app.workers.local import LocalPool
 from schemas.health import WorkerState
 
 _POLL_SECONDS = 0.5
@@ -41,6 +42,7 @@ class _PoolPlugin(WorkerPlugin):
     def setup(self, worker: Worker) -> None:
         self.version = engine_version()
         self.pool = LocalPool(worker.state.nthreads, self._preload)
+        self.shared = shelf()
         self._keeper = asyncio.create_task(self._keep(worker))
 
     async def teardown(self, worker: Worker) -> None:
@@ -54,14 +56,22 @@ class _PoolPlugin(WorkerPlugin):
             await worker.set_resources(**{_WARM: self.pool.slots})
 
 
-async def _run_on_worker(calls: bytes, version: str, seconds: float) -> list[Outcome]:
+async def _run_on_worker(
+    calls: bytes, version: str, seconds: float, key: str | None, pickled: bytes | None
+) -> list[Outcome] | str:
+    """The outcomes, or this worker's address if it lacks the shared argument called `key`."""
     plugin = get_worker().plugins[_PoolPlugin.name]
     assert isinstance(plugin, _PoolPlugin)
     if plugin.version != version:
         detail = f"a Dask worker runs engine version {plugin.version}, and this service {version}"
         return [ProblemError(503, "version_mismatch", detail)]
+    if key and pickled:
+        plugin.shared[key] = pickled, len(pickled)
+    if key and key not in plugin.shared:
+        return get_worker().address
     async with asyncio.timeout(seconds):
-        return await plugin.pool.run_packed(calls)
+        shared = Shared(key, plugin.shared[key][0]) if key else None
+        return await plugin.pool.run_packed(calls, shared)
 
 
 async def _survey(client: Any) -> tuple[str, dict[str, int]]:
@@ -105,6 +115,14 @@ class DaskCluster:
             await asyncio.sleep(1)
 
     async def run(self, calls: Sequence[Call], urgent: bool) -> list[Outcome]:
+        answer = await self._submit(calls, urgent)
+        if isinstance(answer, str):
+            answer = await self._submit(calls, urgent, lacking=answer)
+        return answer
+
+    async def _submit(self, calls: Sequence[Call], urgent: bool, lacking: str | None = None) -> Any:
+        """The shared argument travels only to the worker that is known to be `lacking` it."""
+        key, pickled = calls[0].shared or (None, None)
         await self._connected.wait()
         assert self._client is not None
         if self._client.status != "running":
@@ -116,9 +134,13 @@ class DaskCluster:
             pack(calls),
             engine_version(),
             self._deadline,
+            key,
+            pickled if lacking else None,
             key=f"price-{uuid.uuid4().hex}",
             priority=int(urgent),
             resources={_WARM: 1},
+            workers=lacking,
+            allow_other_workers=lacking is not None,
         )
         self._futures.add(future)
         try:

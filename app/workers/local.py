@@ -4,16 +4,11 @@ import asyncio
 from collections.abc import Sequence
 
 from app.logs import described, log
-from app.workers.backend import Call, Outcome, WorkerLost
+from app.workers.backend import Call, Outcome, Shared, WorkerLost
+from app.workers.chunks import pack
 from app.workers.frames import frame
 from app.workers.processes import Nursery, Worker
 from schemas.health import WorkerState
-
-CHUNK_SECONDS = 0.05
-
-
-def pack(calls: Sequence[Call]) -> bytes:
-    return frame((calls, CHUNK_SECONDS))
 
 
 class LocalPool:
@@ -53,16 +48,18 @@ class LocalPool:
             await self._nursery.close()
 
     async def run(self, calls: Sequence[Call], urgent: bool) -> list[Outcome]:
-        return await self.run_packed(pack(calls))
+        return await self.run_packed(pack(calls), calls[0].shared)
 
-    async def run_packed(self, message: bytes) -> list[Outcome]:
+    async def run_packed(self, message: bytes, shared: Shared | None) -> list[Outcome]:
         while not self._idle:
             self._freed.clear()
             await self._freed.wait()
         seat = min(self._idle)
         worker = self._idle.pop(seat)
         try:
-            outcomes = await worker.ask(message)
+            if (outcomes := await worker.ask(message)) is None:
+                await worker.ask(frame(shared))
+                outcomes = await worker.ask(message)
         except asyncio.CancelledError:
             worker.kill()
             raise

@@ -18,7 +18,7 @@ from typing import Any, NoReturn
 from numba.core.event import Listener, install_listener
 
 from app.logs import configure_logging, log
-from app.workers.backend import run_calls
+from app.workers.chunks import answer_message
 from app.workers.frames import answer_frames
 from engines.numerics.kernel_cache import cache_folder
 from engines.pricing import warm_up
@@ -73,7 +73,7 @@ def main(control: socket.socket, log_level: str, modules: list[str]) -> None:
 def _work(channel: socket.socket) -> NoReturn:
     try:
         signal.signal(signal.SIGCHLD, signal.SIG_DFL)
-        answer_frames(channel, lambda chunk: run_calls(*chunk))
+        answer_frames(channel, answer_message)
     except Exception:
         log.exception("a worker failed")
     finally:

@@ -1,12 +1,17 @@
 """The one loop that refines a method, extrapolates its prices and estimates their error."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import NamedTuple
 
 from engines.errors import Refusal
 from engines.job import Cost
 from engines.numerics.extrapolation import extrapolate
+
+# A held level is left for a finer one only if its error is this many times the aim.
+HELD_SLACK = 2.0
 
 
 class Sample(NamedTuple):
@@ -64,8 +69,35 @@ class Refined(NamedTuple):
     error: float
 
 
+# The levels to hold, and those reached, by each refinement in the order in which they start.
+_levels: ContextVar[tuple[Sequence[int], list[int]]] = ContextVar("levels")
+
+
+@contextmanager
+def holding_levels(held: Sequence[int] = ()) -> Iterator[list[int]]:
+    """Gives the levels that refinements reach within it, and stops them at the `held` ones.
+
+    Two prices at the same levels share most of their error, so their difference is smooth.
+    """
+    reached: list[int] = []
+    token = _levels.set((held, reached))
+    try:
+        yield reached
+    finally:
+        _levels.reset(token)
+
+
 def refine(ladder: Ladder, model: ErrorModel, tolerance: float) -> Refined:
     """Climb until the error is within the tolerance, or the budget is spent."""
+    held, reached = _levels.get(((), []))
+    turn = len(reached)
+    reached.append(0)
+    refined = _climb(ladder, model, tolerance, held[turn] if turn < len(held) else -1)
+    reached[turn] = refined.level
+    return refined
+
+
+def _climb(ladder: Ladder, model: ErrorModel, tolerance: float, held: int) -> Refined:
     steps: list[float] = []
     prices: list[float] = []
     limits: list[float] = []
@@ -90,7 +122,9 @@ def refine(ladder: Ladder, model: ErrorModel, tolerance: float) -> Refined:
             continue
         error += _estimate(model, steps, limits, corrections)
         aim = tolerance - floor if floor < 0.9 * tolerance else floor / 2
-        if error <= aim and len(steps) >= model.fewest + model.wary:
+        if level == held and error <= HELD_SLACK * aim:
+            break
+        if level > held and error <= aim and len(steps) >= model.fewest + model.wary:
             break
         cost = ladder.cost_at(level + 1)
         spent += cost.work
