@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from engines.errors import Refusal
-from engines.job import Job
+from engines.job import FREE, Job
 from engines.registry import TABLE
 from engines.registry.row import Row
 from engines.registry.samples import samples
+from engines.risk.buckets import reconciled
+from engines.risk.chain_rule import in_quoted_units
 from engines.valuation import Notice, Valuation
 
 _ROWS_BY_NAME = {row.name: [r for r in TABLE if r.name == row.name] for row in TABLE}
@@ -47,7 +49,7 @@ def price(job: Job[Any]) -> Valuation:
     """Value the job; raises `Refusal`. Every number in the result is finite."""
     row = choose(job)
     try:
-        valuation = row.price(job)
+        valuation = _value(row, job)
     except OverflowError:
         raise _out_of_range() from None
     numbers = valuation.price, valuation.error_estimate, *valuation.details.values()
@@ -69,9 +71,27 @@ def warm_up(backwards: bool = False) -> None:
         price(job)
 
 
+def _value(row: Row, job: Job[Any]) -> Valuation:
+    """The row's valuation, with Greeks to the inputs as they were quoted."""
+    market, wants_buckets = job.market, "buckets" in job.greeks
+    if market.is_textbook and not wants_buckets and all(a.units == 1 for a in market.assets):
+        return row.value(job)
+    totals = {"rho", "vega", *["credit"] * bool(market.credit)} if wants_buckets else set()
+    names = job.greeks | totals | ({"delta"} if "fx_delta" in job.greeks else set())
+    job = replace(job, market=market.anchored(), greeks=names)
+    valuation = row.value(job)
+    valuation = reconciled(job, valuation) if wants_buckets else valuation
+    adjusted = (
+        Notice("surface_adjusted", f"market.assets.{index}.vol: {change}")
+        for index, asset in enumerate(market.assets)
+        if asset.has_surface and (change := market.smiles(index).adjustment)
+    )
+    greeks = in_quoted_units(job, valuation.greeks)
+    return replace(valuation, greeks=greeks, warnings=(*adjusted, *valuation.warnings))
+
+
 def _check_cost(row: Row, job: Job[Any]) -> None:
-    estimate = row.cost
-    if estimate is None or (cost := estimate(job)).fits(job.limit):
+    if row.cost is None or (cost := row.estimate(job) or FREE).fits(job.limit):
         return
     over = (
         f"about {cost.work:.2g} node updates of work, over the limit of {job.limit.work:.2g}"
@@ -84,7 +104,7 @@ def _check_cost(row: Row, job: Job[Any]) -> None:
 
     def is_too_many(count: int) -> bool:
         trial = replace(job, method=replace(job.method, **{size: count}))  # type: ignore[arg-type]
-        return not estimate(trial).fits(job.limit)
+        return not (row.estimate(trial) or FREE).fits(job.limit)
 
     most = bisect_left(range(1, getattr(job.method, size)), True, key=is_too_many)
     raise Refusal(

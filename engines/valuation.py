@@ -20,6 +20,7 @@ class Greeks:
 
     `correlation[i, j]` moves both entries of that pair. `model` holds the derivatives to the
     model's own parameters, nested as the parameters are. None means not computed.
+    `risk/buckets.py` describes `buckets`.
     """
 
     delta: Floats | None = None
@@ -31,6 +32,8 @@ class Greeks:
     correlation: Floats | None = None
     credit: float | None = None
     model: Mapping[str, float | list[float] | dict[str, float]] | None = None
+    fx_delta: Floats | None = None
+    buckets: Mapping[str, Floats] | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,6 +13,15 @@ class Caution(Reply):
     message: str
 
 
+class Buckets(Reply):
+    """Risk by pillar, as the pillars were sent. They sum to `rho`, `credit` and `vega`."""
+
+    rate: list[float]
+    credit: list[float] | None = None
+    vol: list[list[float] | list[list[float]]]
+    """One entry an asset, shaped as its `vols`. A single number has a list of one."""
+
+
 class GreekValues(Reply):
     """Those asked for, as plain derivatives per 1.0 of each input."""
 
@@ -30,6 +39,10 @@ class GreekValues(Reply):
     """Per 1.0 of the credit input that was given."""
     model: dict[str, float | list[float] | dict[str, float]] | None = None
     """To the model's own parameters."""
+    fx_delta: list[float] | None = None
+    """To each asset's `fx.spot`. Present when an asset is a composite."""
+    buckets: Buckets | None = None
+    """Only when named."""
 
 
 class MethodUsed(Reply):

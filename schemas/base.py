@@ -1,7 +1,10 @@
 """What every schema is built from: strict models, names, numbers, times and curves."""
 
 import operator
+import re
 from datetime import date
+from decimal import Decimal
+from functools import partial
 from typing import Annotated, Any, Self
 
 from pydantic import (
@@ -20,6 +23,7 @@ from pydantic import (
 from pydantic_core import PydanticCustomError
 
 from schemas.dates import DateOrder, NotADate, day_of, order_of, read_date
+from schemas.tenors import PATTERN, Tenor, is_tenor
 
 MAX_YEARS = 100
 MAX_AMOUNT = 1e12
@@ -29,6 +33,8 @@ MAX_VOL = 10.0
 MAX_CREDIT = 10.0
 # What a few roundings in single precision can do to a correlation.
 FLOAT32_ROUNDING = 1e-6
+
+_WITH_UNIT = re.compile(r"\s*([-+]?(?:\d{1,20}\.?\d{0,20}|\.\d{1,20}))\s*(%|bps?)\s*", re.I | re.A)
 
 
 class Schema(BaseModel):
@@ -79,7 +85,7 @@ def _day(value: Any) -> date:
 
 
 def _dated_time(value: Any) -> date:
-    return _moment(value, "years from today, or a date such as YYYY-MM-DD")
+    return _moment(value, "years from today, or a date such as YYYY-MM-DD, or a tenor such as 3M")
 
 
 def _written(moment: date, info: SerializationInfo) -> str:
@@ -89,6 +95,8 @@ def _written(moment: date, info: SerializationInfo) -> str:
 
 
 def _time_form(value: Any) -> str:
+    if type(value) is not float and is_tenor(value):
+        return "as_tenor"
     if not isinstance(value, str):
         return "as_date" if isinstance(value, date) else "as_years"
     try:
@@ -96,6 +104,24 @@ def _time_form(value: Any) -> str:
     except ValueError:
         return "as_date"
     return "as_date" if years > MAX_YEARS and len(value.strip()) == len("YYYYMMDD") else "as_years"
+
+
+def _tenor(value: Any) -> Tenor:
+    if (tenor := Tenor(str(value))) > MAX_YEARS:
+        raise invalid(f"Input should be at most {MAX_YEARS} years")
+    return tenor
+
+
+def without_unit(value: Any) -> Any:
+    """The decimal that text such as 4.5% or 150bp stands for. Anything else stays as it is."""
+    if isinstance(value, str) and (match := _WITH_UNIT.fullmatch(value)):
+        return float(Decimal(match[1]).scaleb(-2 if match[2] == "%" else -4))
+    return value
+
+
+def one_per_time(curve: Any, field: str) -> None:
+    if (times := len(curve.times)) != (given := len(getattr(curve, field))):
+        raise invalid(f"there are {times} times but {given} {field}", field)
 
 
 def _as_years(value: Any) -> Any:
@@ -145,7 +171,7 @@ def decimal_within(lowest: float, highest: float, basis_points: bool = False) ->
         try:
             number = float(_not_boolean(value))
         except (TypeError, ValueError, OverflowError):
-            return _not_boolean(value)
+            return without_unit(_not_boolean(value))
         largest = 100_000 if basis_points else 1000
         if not (highest < number <= largest or -largest / 10 <= number < lowest < 0):
             return value
@@ -168,6 +194,7 @@ BY_SHAPE = Discriminator(_shape)
 ONE, MANY = Tag("as_one"), Tag("as_many")
 # For a field added after a release: unused, it is left out of dumps, and so keeps the old hash.
 OMITTED_IF_EMPTY = Field(exclude_if=operator.not_)
+OMITTED_IF_NONE = Field(exclude_if=partial(operator.is_, None))
 
 Number = Annotated[float, Field(ge=-MAX_AMOUNT, le=MAX_AMOUNT), NOT_BOOLEAN]
 NonNegative = Annotated[float, Field(ge=0, le=MAX_AMOUNT), NOT_BOOLEAN]
@@ -190,8 +217,16 @@ Date = Annotated[date, BeforeValidator(_day)]
 Moment = Annotated[date, PlainValidator(_moment), _MOMENT_WRITER, _MOMENT_SCHEMA]
 _DatedTime = Annotated[date, PlainValidator(_dated_time), _MOMENT_WRITER, _MOMENT_SCHEMA]
 Years = Annotated[float, Field(ge=-MAX_YEARS, le=MAX_YEARS), BeforeValidator(_as_years)]
+_Tenor = Annotated[
+    Tenor,
+    PlainValidator(_tenor),
+    PlainSerializer(str),
+    WithJsonSchema({"type": "string", "pattern": PATTERN}),
+]
 Time = Annotated[
-    Annotated[Years, Tag("as_years")] | Annotated[_DatedTime, Tag("as_date")],
+    Annotated[Years, Tag("as_years")]
+    | Annotated[_DatedTime, Tag("as_date")]
+    | Annotated[_Tenor, Tag("as_tenor")],
     Discriminator(_time_form),
 ]
 
@@ -204,9 +239,7 @@ class ZeroCurve(Schema):
 
     @model_validator(mode="after")
     def _one_rate_per_time(self) -> Self:
-        if len(self.times) != len(self.zero_rates):
-            message = f"there are {len(self.times)} times but {len(self.zero_rates)} zero_rates"
-            raise invalid(message, "zero_rates")
+        one_per_time(self, "zero_rates")
         return self
 
 

@@ -10,6 +10,8 @@ from schemas.base import (
     MANY,
     MAX_DATES,
     NOT_BOOLEAN,
+    OMITTED_IF_EMPTY,
+    OMITTED_IF_NONE,
     ONE,
     NonNegative,
     Number,
@@ -19,6 +21,7 @@ from schemas.base import (
     invalid,
 )
 from schemas.market import MAX_ASSETS
+from schemas.path_terms import MAX_BARRIER_ASSETS, AveragingTerms, BarrierTerms
 
 
 def _not_all_zero(weights: list[float]) -> list[float]:
@@ -31,6 +34,7 @@ _Weight = Annotated[float, Field(ge=-1e9, le=1e9), NOT_BOOLEAN]
 _Weights = Annotated[
     list[_Weight], Field(min_length=2, max_length=MAX_ASSETS), AfterValidator(_not_all_zero)
 ]
+_Shares = Annotated[list[Positive], Field(max_length=MAX_BARRIER_ASSETS)]
 _Direction = Annotated[Literal["above", "below"], ANY_CASE]
 _Style = Annotated[Literal["european", "american"], ANY_CASE]
 
@@ -44,26 +48,39 @@ class OptionContract(Schema):
     expiry: Time
     """Years from today, a date or a timestamp. 0 gives the intrinsic value."""
     exercise: Annotated[Annotated[_Style, ONE] | Annotated[Bermudan, MANY], BY_SHAPE] = "european"
+    barriers: Annotated[BarrierTerms | None, OMITTED_IF_NONE] = None
 
 
 class StruckContract(OptionContract):
     type: Annotated[Literal["call", "put"], ANY_CASE]
     strike: Number
+    averaging: Annotated[AveragingTerms | None, OMITTED_IF_NONE] = None
+
+    @model_validator(mode="after")
+    def _averages_to_expiry(self) -> Self:
+        if self.averaging and self.exercise != "european":
+            raise invalid("averaging needs european exercise", "averaging")
+        return self
 
 
 class VanillaContract(StruckContract):
-    """Struck on one asset."""
-
-    strike: NonNegative
+    """Struck on one asset. Only one with a normal volatility may have a negative strike."""
 
 
 class BarrierContract(VanillaContract):
     """A vanilla that a barrier, watched continuously, knocks in or out."""
 
-    barrier: Positive
+    barrier: Number
     knock: Annotated[Literal["down_out", "down_in", "up_out", "up_in"], ANY_CASE]
     rebate: NonNegative = 0.0
     """Paid at the hit for a knock-out, and at expiry for a knock-in that never knocked."""
+
+    @model_validator(mode="after")
+    def _is_the_short_form(self) -> Self:
+        for field in ("barriers", "averaging"):
+            if getattr(self, field):
+                raise invalid(f"a barrier takes no {field}; send a vanilla with barriers", field)
+        return self
 
 
 class SpreadContract(StruckContract):
@@ -76,8 +93,9 @@ class SpreadContract(StruckContract):
 class RainbowContract(StruckContract):
     """Struck on the best or the worst asset."""
 
-    strike: NonNegative
     on: Annotated[Literal["max", "min"], ANY_CASE]
+    weights: Annotated[_Shares | None, OMITTED_IF_NONE] = None
+    """It is then struck on the best or worst of w S; 100 / initial level gives performances."""
 
 
 class BasketContract(StruckContract):
@@ -91,8 +109,11 @@ class BasketContract(StruckContract):
 class DigitalContract(OptionContract):
     """Pays if every asset is beyond its strike. An American one is a one-touch, paid at the hit."""
 
-    strikes: Annotated[list[Positive], Field(min_length=1, max_length=5)]
-    directions: Annotated[list[_Direction], Field(max_length=5)] | None = None
+    strikes: Annotated[list[Number], Field(max_length=MAX_BARRIER_ASSETS), OMITTED_IF_EMPTY] = Field(
+        default_factory=list
+    )
+    """With `barriers` they may be left out, for a touch paid at expiry or a no-touch."""
+    directions: Annotated[list[_Direction], Field(max_length=MAX_BARRIER_ASSETS)] | None = None
     """One per asset; `above` by default."""
     payout: Annotated[Literal["cash", "asset"], ANY_CASE] = "cash"
     """`asset` pays the first asset."""
@@ -100,6 +121,13 @@ class DigitalContract(OptionContract):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if not self.strikes and not self.barriers:
+            raise invalid("Field required, unless there are barriers", "strikes")
+        if not self.strikes and self.directions:
+            raise invalid("directions need strikes", "directions")
+        if self.barriers and self.exercise == "american":
+            message = "an american digital is a one-touch, paid at the hit, and takes no barriers"
+            raise invalid(message, "barriers")
         if self.directions is None:
             self.directions = ["above"] * len(self.strikes)
         if self.payout == "asset" and self.cash != 1:

@@ -1,12 +1,13 @@
 """A pricing request for each product."""
 
+from functools import reduce
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from schemas.base import ANY_CASE, BY_SHAPE, MANY, ONE, Label, Schema, invalid
 from schemas.convertible import AyacheForsythVetzal, ConvertibleContract, ConvertibleModel
-from schemas.market import MAX_ASSETS, MarketData
+from schemas.market import MAX_ASSETS, MarketData, require_positive
 from schemas.methods import Auto, MethodChoice
 from schemas.models import LognormalModel, NormalMixtureModel, OptionModel
 from schemas.options import (
@@ -18,9 +19,10 @@ from schemas.options import (
     SpreadContract,
     VanillaContract,
 )
+from schemas.path_terms import MAX_BARRIER_ASSETS
 
 GreekName = Literal[
-    "delta", "gamma", "vega", "theta", "rho", "dividend_rho", "correlation", "credit", "model"
+    "delta", "gamma", "vega", "theta", "rho", "dividend_rho", "correlation", "credit", "model", "fx_delta", "buckets"
 ]
 _GreekNames = Annotated[
     list[Annotated[GreekName, ANY_CASE]],
@@ -73,13 +75,31 @@ class _Request(Schema):
 
     def _require_vols(self) -> None:
         for index, asset in enumerate(self.market.assets):
-            if asset.vol is None:
+            if asset.vol is None and asset.normal_vol is None:
                 raise invalid("Field required", "market", "assets", index, "vol")
 
-    def _require_one_per_asset(self, field: str) -> None:
-        given, count = len(getattr(self.contract, field)), len(self.market.assets)
+    def _require_one_per_asset(self, *path: str) -> None:
+        given, count = len(reduce(getattr, path, self.contract)), len(self.market.assets)  # type: ignore[arg-type]
         if given != count:
-            raise invalid(f"{count} assets need {count} {field}, not {given}", "contract", field)
+            entries = path[0] if len(path) == 1 else f"entries in {path[-1]}, one per asset"
+            raise invalid(f"{count} assets need {count} {entries}, not {given}", "contract", *path)
+
+    def _refuse_normal_vols(self, what: str) -> None:
+        for index, asset in enumerate(self.market.assets):
+            if asset.normal_vol is not None:
+                message = f"{what} needs a lognormal vol, not a normal one"
+                raise invalid(message, "market", "assets", index, "normal_vol")
+
+    def _require_few_for_early_exercise(self, what: str, most: int) -> None:
+        count = len(self.market.assets)
+        if count > most and getattr(self.contract, "exercise", None) != "european":
+            message = f"early exercise {what} takes at most {most} assets, not {count}"
+            raise invalid(message, "contract", "exercise")
+
+    def _require_a_strike_from_zero(self, strike: float) -> None:
+        if strike < 0 and all(asset.normal_vol is None for asset in self.market.assets):
+            message = "Input should be greater than or equal to 0, unless the vol is a normal_vol"
+            raise invalid(message, "contract", "strike")
 
 
 class OptionRequest(_Request):
@@ -95,6 +115,11 @@ class OptionRequest(_Request):
             if (given := len(self.model.tail_weights)) != count:
                 message = f"the model describes {given} assets, but the market has {count}"
                 raise invalid(message, "model", "tail_weights")
+            self._refuse_normal_vols("normal_mixture")
+            for index, asset in enumerate(self.market.assets):
+                if isinstance(asset.vol, Schema):
+                    message = "normal_mixture has its own volatilities, and takes no curve or surface"
+                    raise invalid(message, "market", "assets", index, "vol")
             return self
         if self.model.name == "stochastic_correlation" and count != 2:
             raise invalid(f"stochastic_correlation takes two assets, not {count}", "model", "name")
@@ -103,17 +128,55 @@ class OptionRequest(_Request):
             raise invalid("Field required for more than one asset", "market", "correlation")
         return self
 
+    @model_validator(mode="after")
+    def _path_terms_fit_the_assets(self) -> Self:
+        assets, barriers = self.market.assets, self.contract.barriers
+        if averaging := getattr(self.contract, "averaging", None):
+            if averaging.is_per_asset:
+                self._require_one_per_asset("averaging", "times")
+            if averaging.fixings is not None:
+                self._require_one_per_asset("averaging", "fixings")
+                for index, prices in enumerate(averaging.fixings):
+                    for place, price in enumerate(prices if assets[index].normal_vol is None else ()):
+                        require_positive(price, "contract", "averaging", "fixings", index, place)
+        if barriers is None:
+            return self
+        if len(assets) > MAX_BARRIER_ASSETS:
+            message = f"barriers take at most {MAX_BARRIER_ASSETS} assets, not {len(assets)}"
+            raise invalid(message, "contract", "barriers")
+        if not barriers.hit:
+            self._require_few_for_early_exercise("with barriers", 2)
+        for side in ("below", "above"):
+            if (levels := getattr(barriers, side)) is not None:
+                self._require_one_per_asset("barriers", side)
+                for index, level in enumerate(levels):
+                    if level is not None and assets[index].normal_vol is None:
+                        require_positive(level, "contract", "barriers", side, index)
+        return self
+
 
 class VanillaRequest(OptionRequest):
     asset_range = (1, 1)
     product: Literal["vanilla"] = "vanilla"
     contract: VanillaContract
 
+    @model_validator(mode="after")
+    def _has_a_valid_strike(self) -> Self:
+        self._require_a_strike_from_zero(self.contract.strike)
+        return self
+
 
 class BarrierRequest(OptionRequest):
     asset_range = (1, 1)
     product: Literal["barrier"] = "barrier"
     contract: BarrierContract
+
+    @model_validator(mode="after")
+    def _has_valid_levels(self) -> Self:
+        self._require_a_strike_from_zero(self.contract.strike)
+        if self.market.assets[0].normal_vol is None:
+            require_positive(self.contract.barrier, "contract", "barrier")
+        return self
 
 
 class SpreadRequest(OptionRequest):
@@ -132,9 +195,17 @@ class SpreadRequest(OptionRequest):
 
 
 class RainbowRequest(OptionRequest):
-    asset_range = (2, 5)
+    asset_range = (2, MAX_BARRIER_ASSETS)
     product: Literal["rainbow"] = "rainbow"
     contract: RainbowContract
+
+    @model_validator(mode="after")
+    def _fits_the_assets(self) -> Self:
+        self._require_a_strike_from_zero(self.contract.strike)
+        self._require_few_for_early_exercise("of a rainbow", 5)
+        if self.contract.weights is not None:
+            self._require_one_per_asset("weights")
+        return self
 
 
 class BasketRequest(OptionRequest):
@@ -148,24 +219,30 @@ class BasketRequest(OptionRequest):
         if contract.weights is None:
             self.contract = contract.model_copy(update={"weights": [1 / count] * count})
         self._require_one_per_asset("weights")
-        if count > 5 and contract.average == "arithmetic" and contract.exercise != "european":
-            message = f"early exercise of an arithmetic basket takes at most 5 assets, not {count}"
-            raise invalid(message, "contract", "exercise")
+        if contract.average == "arithmetic":
+            self._require_few_for_early_exercise("of an arithmetic basket", 5)
+        else:
+            self._refuse_normal_vols(f"a {contract.average} basket")
         return self
 
 
 class DigitalRequest(OptionRequest):
-    asset_range = (1, 5)
+    asset_range = (1, MAX_BARRIER_ASSETS)
     product: Literal["digital"] = "digital"
     contract: DigitalContract
 
     @model_validator(mode="after")
     def _one_condition_per_asset(self) -> Self:
-        self._require_one_per_asset("strikes")
-        self._require_one_per_asset("directions")
+        if self.contract.strikes:
+            self._require_one_per_asset("strikes")
+            self._require_one_per_asset("directions")
+        for index, strike in enumerate(self.contract.strikes):
+            if self.market.assets[index].normal_vol is None:
+                require_positive(strike, "contract", "strikes", index)
         if self.contract.exercise == "american" and len(self.market.assets) > 1:
             message = "an american digital is a one-touch, which takes one asset only"
             raise invalid(message, "contract", "exercise")
+        self._require_few_for_early_exercise("of a digital", 5)
         return self
 
 
@@ -177,6 +254,7 @@ class ConvertibleRequest(_Request):
 
     @model_validator(mode="after")
     def _has_a_vol(self) -> Self:
+        self._refuse_normal_vols("a convertible")
         self._require_vols()
         return self
 

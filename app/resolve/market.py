@@ -1,20 +1,20 @@
 """Market data as the engines take it."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date
 
 import numpy as np
 
-from app.resolve.times import event_years, resolve_curve
+from app.resolve.asset import resolve_asset
+from app.resolve.curves import resolve_credit, resolve_curve
 from app.resolve.units import HIGH_RATE
 from engines.errors import Location, Refusal
-from engines.market import Asset, Credit, Dividend, Market
+from engines.market import Curve, Market
 from engines.market.snapshot import EIGENVALUE_SLACK, smallest_eigenvalue
 from engines.numerics.arrays import Floats
 from engines.valuation import Notice
 from schemas.base import FLOAT32_ROUNDING, MAX_YEARS
-from schemas.market import AssetQuote, CreditQuote, MarketData
+from schemas.market import MarketData
 
 HIGH_VOL = 3.0
 
@@ -24,14 +24,11 @@ def resolve_market(
 ) -> Market:
     """Appends warnings to `notices`. An absent vol becomes 0, and so does an absent correlation."""
     today = data.valuation_date
-    market = Market(
-        rate=resolve_curve(data.rate, today, ("market", "rate")),
-        assets=tuple(
-            _asset(quote, i, today, expiry, notices) for i, quote in enumerate(data.assets)
-        ),
-        correlation=_correlation(data),
-        credit=_credit(data.credit, today) if data.credit else None,
-    )
+    rate = resolve_curve(data.rate, today, ("market", "rate"))
+    assets = tuple(resolve_asset(q, i, today, expiry, notices) for i, q in enumerate(data.assets))
+    correlation = _correlation(data)
+    credit = data.credit and resolve_credit(data.credit, rate, today, ("market", "credit"))
+    market = Market(rate, assets, correlation, credit)
     notices.extend(_likely_percentages(market))
     return market
 
@@ -67,21 +64,6 @@ def high_vol(field: str, vol: float) -> Notice:
     return Notice("high_volatility", f"{field} is {vol:g}, which means {vol:.0%} a year")
 
 
-def _asset(
-    quote: AssetQuote, index: int, today: date | None, expiry: float | date, notices: list[Notice]
-) -> Asset:
-    amounts: dict[float, float] = defaultdict(float)
-    for place, dividend in enumerate(quote.dividends):
-        loc = ("market", "assets", index, "dividends", place, "time")
-        amounts[event_years(dividend.time, today, expiry, loc)] += dividend.amount
-    if any(time <= 0 for time in amounts):
-        message = "dividends of today or earlier are left out: the spot has dropped already"
-        notices.append(Notice("past_dividends", message))
-    coming = (Dividend(time, cash) for time, cash in sorted(amounts.items()) if time > 0 and cash)
-    is_future = quote.kind == "future"
-    return Asset(quote.spot, quote.vol or 0.0, quote.dividend_yield, is_future, tuple(coming))
-
-
 def _correlation(data: MarketData) -> Floats:
     loc, count = ("market", "correlation"), len(data.assets)
     if isinstance(data.correlation, list):
@@ -98,21 +80,20 @@ def _correlation(data: MarketData) -> Floats:
     return matrix
 
 
-def _credit(quote: CreditQuote, today: date | None) -> Credit:
-    if quote.spread is not None:
-        curve = resolve_curve(quote.spread, today, ("market", "credit", "spread"))
-        return Credit("spread", curve, quote.recovery)
-    assert quote.hazard_rate is not None
-    curve = resolve_curve(quote.hazard_rate, today, ("market", "credit", "hazard_rate"))
-    return Credit("hazard_rate", curve, quote.recovery)
-
-
 def _likely_percentages(market: Market) -> Iterator[Notice]:
     rates = {"market.rate": max(market.rate.zero_rates, key=abs)}
     for index, asset in enumerate(market.assets):
-        rates[f"market.assets.{index}.dividend_yield"] = asset.dividend_yield
-        if asset.vol > HIGH_VOL:
-            yield high_vol(f"market.assets.{index}.vol", asset.vol)
+        name, paid, vol = f"market.assets.{index}", asset.dividend_yield, asset.vol
+        if isinstance(paid, Curve):  # a dividend in a few days is a high yield up to then
+            paid = paid.zero_rates[-1]
+        rates[f"{name}.dividend_yield"] = paid
+        if asset.fx:
+            rates[f"{name}.fx.rate"] = max(asset.fx.rate.zero_rates, key=abs)
+            if asset.fx.vol > HIGH_VOL:
+                yield high_vol(f"{name}.fx.vol", asset.fx.vol)
+        vol = vol if isinstance(vol, float) else max(asset.vol_curve.vols)
+        if vol > HIGH_VOL and not asset.is_normal:
+            yield high_vol(f"{name}.vol", vol)
     for field, rate in rates.items():
         if abs(rate) > HIGH_RATE:
             yield Notice("high_rate", f"{field} reaches {rate:g}, which means {rate:.0%} a year")

@@ -1,8 +1,10 @@
 """An option's terms and model as the engines take them."""
 
+import math
 from datetime import date
 
 from app.resolve.market import HIGH_VOL, high_vol
+from app.resolve.path_terms import with_path_terms
 from app.resolve.times import INSTANT, counts_seconds, event_years, years_from
 from engines.errors import Refusal
 from engines.job import Model
@@ -48,18 +50,28 @@ def resolve_option(request: OptionRequest, notices: list[Notice]) -> tuple[Optio
             "left, give both contract.expiry and market.valuation_date as timestamps"
         )
         notices.append(Notice("expires_today", message))
+    count = len(request.market.assets)
+    payoff = _payoff(terms, count)
     if isinstance(terms.exercise, Bermudan):
         times = _exercise_times(terms, expiry, today, notices)
-        option = Option(_payoff(terms), expiry, "bermudan", times, _barrier(terms))
+        option = Option(payoff, expiry, "bermudan", times, _barrier(terms))
     else:
-        option = Option(_payoff(terms), expiry, terms.exercise, (), _barrier(terms))
+        option = Option(payoff, expiry, terms.exercise, (), _barrier(terms))
+    if terms.barriers or getattr(terms, "averaging", None):
+        option = with_path_terms(option, request, rainbow_weights(terms) or [1.0] * count, notices)
     return option, _model(request, notices)
 
 
-def _payoff(terms: OptionContract) -> Payoff:
+def rainbow_weights(terms: object) -> list[float] | None:
+    """The engines price a rainbow on the weighted assets."""
+    return terms.weights if isinstance(terms, RainbowContract) else None
+
+
+def _payoff(terms: OptionContract, count: int) -> Payoff:
     if isinstance(terms, DigitalContract):
         directions = tuple(1 if side == "above" else -1 for side in terms.directions or ())
-        return Digital(tuple(terms.strikes), directions, terms.cash, terms.payout == "asset")
+        strikes = tuple(terms.strikes) or (-math.inf,) * count
+        return Digital(strikes, directions or (1,) * count, terms.cash, terms.payout == "asset")
     assert isinstance(terms, StruckContract)
     sign = 1 if terms.type == "call" else -1
     if isinstance(terms, RainbowContract):

@@ -1,19 +1,41 @@
-"""Times and curves, in years from the valuation date."""
+"""Times, in years from the valuation date."""
 
 from datetime import date, datetime, timedelta
+from typing import Any
+
+from pydantic import BaseModel
 
 from engines.errors import Location, Refusal
-from engines.market import Curve
-from schemas.base import MAX_YEARS, ZeroCurve
+from schemas.base import MAX_YEARS
 from schemas.dates import day_of, has_time_of_day
+from schemas.tenors import Tenor
 
 DAYS_PER_YEAR = 365.0
 # About three milliseconds. Anything nearer to now than this is now.
 INSTANT = 1e-10
 
 
+def dated(time: float | date, today: date | None) -> float | date:
+    """A tenor as its date or, without a valuation date, as years. Any other time stays."""
+    if not isinstance(time, Tenor):
+        return time
+    return time.after(today) if today else float(time)
+
+
+def all_dated(terms: Any, today: date | None) -> Any:
+    """A schema with every tenor in it `dated`."""
+    if isinstance(terms, list):
+        return [all_dated(entry, today) for entry in terms]
+    if isinstance(terms, BaseModel):
+        changes = {name: all_dated(value, today) for name, value in vars(terms).items()}
+        changes = {name: v for name, v in changes.items() if name in terms.model_fields_set}
+        return terms.model_copy(update=changes)
+    return dated(terms, today)
+
+
 def years_from(time: float | date, today: date | None, loc: Location) -> float:
     """Years from `today`, ACT/365F; negative in the past. `loc` is the field that holds `time`."""
+    time = dated(time, today)
     if not isinstance(time, date):
         return time if abs(time) >= INSTANT else 0.0
     if today is None:
@@ -32,6 +54,7 @@ def event_years(
     Plain dates count whole days and timestamps count seconds. Where the two meet on the day of
     expiry, that alone must not put the event after it.
     """
+    time, expiry = dated(time, today), dated(expiry, today)
     years = years_from(time, today, loc)
     if not isinstance(time, date) or not isinstance(expiry, date) or day_of(time) != day_of(expiry):
         return years
@@ -54,16 +77,3 @@ def _elapsed(today: date, time: date, loc: Location) -> timedelta:
     except TypeError:
         message = "give a time zone on both this timestamp and market.valuation_date, or on neither"
         raise Refusal("invalid_request", message, loc) from None
-
-
-def resolve_curve(quote: float | ZeroCurve, today: date | None, loc: Location) -> Curve:
-    if not isinstance(quote, ZeroCurve):
-        return Curve.flat(quote)
-    times = [years_from(time, today, (*loc, "times", i)) for i, time in enumerate(quote.times)]
-    # Many curves start with a pillar at today, where the discount factor is 1 at any rate.
-    first = 1 if times[0] == 0 and len(times) > 1 else 0
-    for index in range(first, len(times)):
-        if times[index] - (times[index - 1] if index else 0.0) < INSTANT:
-            message = "the times of a curve must lie after today, in increasing order"
-            raise Refusal("invalid_request", message, (*loc, "times", index))
-    return Curve(tuple(times[first:]), tuple(quote.zero_rates[first:]))

@@ -97,7 +97,7 @@ def credit(job: Job[Any]) -> Unknown:
     low = max(given - min(curve.zero_rates), 0.0)
 
     def market_at(value: float) -> Market:
-        return replace(market, credit=quoted.shifted(value - given))
+        return replace(market, credit=quoted.shifted(value - given, market.rate))
 
     return Unknown("credit", given, low, _HIGHEST, market_at, resolution=2e-5)
 

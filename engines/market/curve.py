@@ -1,12 +1,15 @@
 """Term structures of rates and spreads."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import overload
+from typing import TYPE_CHECKING, overload
 
 import numpy as np
 
 from engines.numerics.arrays import Floats
+
+if TYPE_CHECKING:
+    from engines.market.bootstrap import ParQuotes
 
 
 @dataclass(frozen=True)
@@ -15,10 +18,15 @@ class Curve:
 
     Discount factors are log-linear, so the forward rate is constant between two pillars. The
     first and the last forward rate continue beyond the ends.
+
+    A curve made from `par_quotes` is shifted by shifting them. If it was quoted with a pillar
+    at today, which sets nothing, it `starts_today`.
     """
 
     times: tuple[float, ...]
     zero_rates: tuple[float, ...]
+    par_quotes: "ParQuotes | None" = field(default=None, compare=False)
+    starts_today: bool = field(default=False, compare=False)
 
     @classmethod
     def flat(cls, rate: float) -> "Curve":
@@ -34,6 +42,11 @@ class Curve:
         knots = np.array((0.0, *self.times))
         integrals = knots * np.array((0.0, *self.zero_rates))
         return knots[:-1], integrals[:-1], np.diff(integrals) / np.diff(knots)
+
+    @property
+    def forward_rates(self) -> Floats:
+        """Up to each pillar, from the one before."""
+        return self._segments[2]
 
     @overload
     def integral(self, time: float) -> float: ...
@@ -61,16 +74,23 @@ class Curve:
         starts, _, forwards = self._segments
         return float(forwards[np.searchsorted(starts[1:], time, side="right")])
 
-    def shifted(self, shift: float) -> "Curve":
-        return replace(self, zero_rates=tuple(rate + shift for rate in self.zero_rates))
+    def changes(self, until: float) -> list[float]:
+        """The times before this one at which the forward rate changes."""
+        return [] if self.is_flat else [time for time in self.times[:-1] if time < until]
+
+    def shifted(self, shift: float | Floats) -> "Curve":
+        """By one amount, or by one for each pillar."""
+        if self.par_quotes:
+            return self.par_quotes.shifted(shift).zero_curve()
+        return replace(self, zero_rates=tuple(np.add(self.zero_rates, shift).tolist()))
 
     def scaled(self, factor: float) -> "Curve":
         return replace(self, zero_rates=tuple(rate * factor for rate in self.zero_rates))
 
     def rolled(self, years: float) -> "Curve":
         """The curve `years` from now if today's forward rates come true."""
-        if self.is_flat:
-            return self
+        if self.is_flat and len(self.times) == 1:
+            return Curve(self.times, self.zero_rates)
         pillars = [time for time in self.times if time > years + 1e-9] or [years + 1.0]
         elapsed = self.integral(years)
         return Curve(

@@ -33,6 +33,7 @@ def needs_one_asset(job: OptionJob) -> bool:
     option, assets = job.contract, job.market.assets
     return len(assets) == 1 and (
         option.barrier is not None
+        or option.barriers is not None
         or (isinstance(option.payoff, Digital) and option.exercise != "european")
         or bool(assets[0].dividends_until(option.expiry))
     )
@@ -42,6 +43,8 @@ def price_one_asset(job: OptionJob) -> Valuation:
     """Value a vanilla, barrier or digital on one asset, by a formula if one is exact."""
     if decided := terminated(job, price_one_asset):
         return decided
+    if not job.market.is_textbook or job.contract.barriers:
+        return price_on_grid(job)
     if job.contract.exercise == "european" and not needs_one_asset(job):
         return price_european(job)
     return price_on_grid(job) if why_no_closed_form(job) else price_closed_form(job)

@@ -7,8 +7,6 @@ from typing import NamedTuple
 from engines.market import Asset
 from engines.numerics.time_grid import SAME_TIME
 from engines.products.convertible import Convertible, Window
-from engines.products.one_asset import Claim
-from engines.products.option import Option
 from engines.products.soft_call import effective_trigger
 
 # The kinds of condition. The issuer may CALL. The holder may EXERCISE, which a bond's put is too,
@@ -33,24 +31,6 @@ class StepCondition(NamedTuple):
     accrues: bool = False
     low: float = -math.inf
     high: float = math.inf
-
-
-def option_conditions(option: Option) -> Iterator[StepCondition]:
-    claim, expiry = Claim.of(option), option.expiry
-    payoff = StepCondition(EXERCISE, 0.0, expiry, claim.cash, claim.shares)
-    payoff = _on_side(payoff, claim.side, claim.strike)
-    if claim.is_american:
-        yield payoff
-    else:
-        yield from (payoff._replace(start=t, end=t) for t in option.exercise_times or (expiry,))
-    if barrier := claim.barrier:
-        out = StepCondition(KNOCK_OUT, 0.0, expiry, barrier.rebate, barrier.rebate_shares)
-        knock = out if barrier.knocks_out else StepCondition(KNOCK_IN, 0.0, expiry)
-        yield _on_side(knock, -1 if barrier.is_down else 1, barrier.level)
-
-
-def _on_side(condition: StepCondition, side: int, level: float) -> StepCondition:
-    return condition._replace(low=level) if side > 0 else condition._replace(high=level)
 
 
 def bond_conditions(bond: Convertible, stock: Asset) -> Iterator[StepCondition]:

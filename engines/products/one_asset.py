@@ -51,6 +51,6 @@ class Claim:
 def exercise_value(option: Option, spot: float) -> float:
     """What exercise pays today, or minus infinity if the holder has no such right."""
     claim = Claim.of(option)
-    if claim.knocks_in or option.is_one_touch or not option.can_exercise_today:
+    if option.knocks_in or option.is_one_touch or not option.can_exercise_today:
         return -np.inf
     return float(claim.payoff(np.array(spot)))

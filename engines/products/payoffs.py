@@ -80,7 +80,8 @@ class Rainbow(_Struck):
 class Digital:
     """Pays `cash`, or the first asset, if every price is at or beyond its strike.
 
-    A direction is +1 for above and -1 for below.
+    A direction is +1 for above and -1 for below. A touch or a no-touch has barriers alone, and
+    its strikes are minus infinity.
     """
 
     strikes: tuple[float, ...]

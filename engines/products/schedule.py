@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engines.market import Asset
+from engines.market import Market
 from engines.numerics.arrays import Floats
 from engines.numerics.time_grid import SAME_TIME, stopping_times
-from engines.products.conditions import KNOCK_IN, bond_conditions, option_conditions
+from engines.products.conditions import KNOCK_IN, bond_conditions
 from engines.products.convertible import Convertible, Coupon
 from engines.products.option import Option
+from engines.products.option_conditions import option_conditions
 
 # The columns of a table of conditions: the fields of `StepCondition`, with events for its dates.
 KIND, FIRST, LAST, CASH, SHARES, ACCRUES, LOW, HIGH = range(8)
@@ -23,12 +24,14 @@ KIND, FIRST, LAST, CASH, SHARES, ACCRUES, LOW, HIGH = range(8)
 class Schedule(NamedTuple):
     """One entry per event in each array but `conditions`, which has a row per condition.
 
+    The stock keeps the share `retained` of its price, and then loses the cash in `dividends`.
     `accrued_before` is the accrued interest an instant earlier. `redemption` is paid at the end if
     nothing has happened. The coupon of that day is lost on conversion, so it is `final_coupon`.
     """
 
     times: Floats
     coupons: Floats
+    retained: Floats
     dividends: Floats
     accrued: Floats
     accrued_before: Floats
@@ -39,24 +42,25 @@ class Schedule(NamedTuple):
 
 
 def schedule_of(
-    contract: Option | Convertible, asset: Asset, also: Iterable[float] = ()
+    contract: Option | Convertible, market: Market, also: Iterable[float] = ()
 ) -> Schedule:
     """The events from today to expiry, and `also` these times."""
     coupons: tuple[Coupon, ...] = ()
     if isinstance(contract, Convertible):
-        conditions, coupons = list(bond_conditions(contract, asset)), contract.coupons
+        conditions, coupons = list(bond_conditions(contract, market.assets[0])), contract.coupons
         redemption, slack, also = contract.redemption, SAME_TIME, (*also, contract.settlement)
     else:
-        conditions, slack, barrier = list(option_conditions(contract)), 0.0, contract.barrier
-        redemption = barrier.rebate if barrier and not barrier.knocks_out else 0.0
-    dividends = asset.dividends_until(contract.expiry + slack)
-    dates = {0.0, contract.expiry, *also, *dividends, *(coupon.time for coupon in coupons)}
+        conditions, slack, redemption = list(option_conditions(contract)), 0.0, contract.unpaid_rebate
+    dividends = market.dividends(0, contract.expiry + slack)
+    dates = {0.0, contract.expiry, *also, *(d.time for d in dividends), *(c.time for c in coupons)}
     dates.update(date for condition in conditions for date in (condition.start, condition.end))
     times, event = stopping_times(dates, slack)
 
     paid, drops, accrued, accrued_before = ([0.0] * len(times) for _ in range(4))
-    for time, amount in dividends.items():
-        drops[event[time]] += amount
+    retained = [1.0] * len(times)
+    for dividend in dividends:
+        day, kept = event[dividend.time], 1 - dividend.fraction
+        retained[day], drops[day] = retained[day] * kept, drops[day] * kept + dividend.amount
     previous, stops = 0, times.tolist()
     for coupon in coupons:
         for e in range(previous, event[coupon.time]):
@@ -69,6 +73,7 @@ def schedule_of(
     return Schedule(
         times,
         np.array(paid),
+        np.array(retained),
         np.array(drops),
         np.array(accrued),
         np.array(accrued_before),

@@ -6,12 +6,10 @@ from engines.job import OptionJob
 from engines.methods.analytic.barrier import why_no_closed_form
 from engines.methods.analytic.european import price_european
 from engines.methods.auto import needs_one_asset, price_auto, price_one_asset
-from engines.methods.finite_difference.method import price_on_grid
-from engines.methods.mixture import price_mixture
 from engines.methods.stochastic_correlation.auto import price_stochastic_correlation
 from engines.products.payoffs import WeightedSum
-from engines.registry.features import BONDS, CURVES, ONE_ASSET_PATHS, Feature
-from engines.registry.row import ON_ONE_ASSET, ON_SEVERAL, ONE_FACTOR, OPTIONS, TWO_FACTOR, Row
+from engines.registry.features import CURVES, DETERMINISTIC, ONE_ASSET_PATHS, Feature
+from engines.registry.row import ON_ONE_ASSET, ON_SEVERAL, Row
 
 _MOST_LATTICE_ASSETS = 5
 _auto = partial(Row, "auto", parameters=("tolerance",))
@@ -67,25 +65,17 @@ ROWS = (
         assets=(2, 2),
     ),
     _auto(
-        "The lognormal price of each state, weighted by its chance.",
-        partial(price_mixture, price_auto),
-        OPTIONS,
-        ONE_ASSET_PATHS,
-        ("normal_mixture",),
-        assets=(1, 2),
-    ),
-    _auto(
-        "A finite-difference grid with every event on it, refined and extrapolated",
-        price_on_grid,
-        ("convertible",),
-        BONDS,
-        ONE_FACTOR + TWO_FACTOR,
+        "An extrapolated finite-difference grid.",
+        price_one_asset,
+        ON_ONE_ASSET,
+        ONE_ASSET_PATHS | DETERMINISTIC | {Feature.SURFACE, Feature.BARRIERS},
+        finds_buckets=True,
     ),
     _exact(
         "closed_form",
         "Reiner and Rubinstein's barrier formulas.",
         price_one_asset,
-        ("barrier",),
+        ("barrier", "vanilla"),
         frozenset({Feature.BARRIER}),
         objection=why_no_closed_form,
     ),

@@ -10,7 +10,6 @@ from engines.methods.monte_carlo.method import monte_carlo, monte_carlo_cost
 from engines.methods.trees import volatility_stabilised as stabilised
 from engines.methods.trees.adaptive_mesh import adaptive_mesh_cost, price_adaptive_mesh
 from engines.methods.trees.beg import beg
-from engines.methods.trees.convertible import price_tree, tree_cost
 from engines.methods.trees.correlation import hull_cost, price_hull
 from engines.methods.trees.crr import crr
 from engines.methods.trees.decoupled import decoupled, rubinstein
@@ -20,8 +19,8 @@ from engines.methods.trees.method import TreeMethod
 from engines.methods.trees.multinomial import multinomial
 from engines.methods.trees.product_of_trees import product_of_trees
 from engines.methods.trees.rendleman_bartter import jarrow_rudd, rendleman_bartter
-from engines.registry.features import BONDS, CURVES, ONE_ASSET_PATHS, Feature
-from engines.registry.row import ON_ONE_ASSET, ON_SEVERAL, ONE_FACTOR, OPTIONS, TWO_FACTOR, Row
+from engines.registry.features import CURVES, ONE_ASSET_PATHS, Feature
+from engines.registry.row import ON_ONE_ASSET, ON_SEVERAL, OPTIONS, Row
 
 
 def _tree(name: str, summary: str, method: TreeMethod, assets: tuple[int, int] = (1, 1)) -> Row:
@@ -37,14 +36,6 @@ def _tree(name: str, summary: str, method: TreeMethod, assets: tuple[int, int] =
     )
 
 
-_bond_tree = partial(
-    Row,
-    price=price_tree,
-    products=("convertible",),
-    honours=BONDS,
-    parameters=("steps",),
-    cost=tree_cost,
-)
 _formula = partial(Row, honours=CURVES, exercises=("european",), assets=(2, 2))
 _spread_formula = partial(_formula, products=("spread", "basket"), objection=not_long_and_short)
 _simulation = partial(Row, "monte_carlo", parameters=("paths", "seed"), cost=monte_carlo_cost)
@@ -113,16 +104,6 @@ ROWS = (
         assets=(2, 2),
         parameters=("steps",),
         cost=hull_cost,
-    ),
-    _bond_tree(
-        "crr",
-        "Cox, Ross and Rubinstein's tree, with default or a spread on the cash part",
-        models=ONE_FACTOR,
-    ),
-    _bond_tree(
-        "product_of_trees",
-        "A binomial stock joined to a lognormal short-rate tree that fits the curve",
-        models=TWO_FACTOR,
     ),
     _formula(
         "double_quadrature",

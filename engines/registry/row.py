@@ -2,12 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import StrEnum
+from functools import partial
 from typing import Any, get_args
 
 from engines.job import Cost, Job
 from engines.models.convertibles import OneFactor, TwoFactor
 from engines.products.option import Exercise
-from engines.registry.features import Feature, features_of
+from engines.registry.features import features_of
+from engines.risk.chain_rule import (
+    has_textbook_equivalent,
+    price_by_equivalent,
+    price_with_pillar_risk,
+    sees_only_expiry,
+    textbook_equivalent,
+)
 from engines.valuation import Valuation
 
 ANY_EXERCISE: tuple[Exercise, ...] = ("european", "bermudan", "american")
@@ -27,19 +36,41 @@ class Row:
     the row reads. `objection` gives any other reason why a job is not served, or None. `cost`
     estimates a job, Greeks included, before it runs; `auto` has none because it stops at the job's
     limit by itself.
+
+    A market that the row does not honour is served if it has an exact textbook equivalent. A row
+    that `finds_buckets` gives them itself, and rho to par yields; any other is run again for them.
+    One that `delegates` leaves all of this to the rows that it calls.
     """
 
     name: str
     summary: str
     price: Callable[[Job[Any]], Valuation]
     products: tuple[str, ...]
-    honours: frozenset[Feature]
+    honours: frozenset[StrEnum]
     models: tuple[str, ...] = ("lognormal",)
     exercises: tuple[Exercise, ...] = ANY_EXERCISE
     assets: tuple[int, int] = (1, 1)
     parameters: tuple[str, ...] = ()
     objection: Callable[[Job[Any]], str | None] | None = None
     cost: Callable[[Job[Any]], Cost] | None = None
+    finds_buckets: bool = False
+    delegates: bool = False
+
+    def value(self, job: Job[Any]) -> Valuation:
+        """For a job that the row serves."""
+        is_par = job.market.rate.par_quotes is not None and "rho" in job.greeks
+        needs_pillars = (is_par or "buckets" in job.greeks) and not self.finds_buckets
+        if self.delegates or (job.market.is_textbook and not needs_pillars):
+            return self.price(job)
+        job.market.check_currencies()
+        by_equivalent = partial(price_by_equivalent, self.price)
+        if needs_pillars and sees_only_expiry(job) and has_textbook_equivalent(job):
+            return by_equivalent(job)
+        price = by_equivalent if self._needs_equivalent(job) else self.price
+        return price_with_pillar_risk(price, job) if needs_pillars else price(job)
+
+    def estimate(self, job: Job[Any]) -> Cost | None:
+        return self.cost(self._as_priced(job)) if self.cost else None
 
     def mismatch(self, job: Job[Any]) -> str | None:
         """Why this row cannot take the job, or None if it can."""
@@ -54,10 +85,21 @@ class Row:
         if not fewest <= count <= most:
             span = fewest if fewest == most else f"{fewest} to {most}"
             return f"it takes {span} assets, not {count}"
-        if self.objection and (reason := self.objection(job)):
+        job = self._as_priced(job)
+        unhonoured = None if self.delegates else features_of(job) - self.honours
+        # An objection may read the constants of a textbook market.
+        may_object = job.market.is_textbook or not unhonoured
+        if may_object and self.objection and (reason := self.objection(job)):
             return reason
-        unhonoured = features_of(job) - self.honours
         return f"it does not take {' or '.join(sorted(unhonoured))}" if unhonoured else None
+
+    def _needs_equivalent(self, job: Job[Any]) -> bool:
+        if job.market.is_textbook or self.delegates or features_of(job) <= self.honours:
+            return False
+        return has_textbook_equivalent(job)
+
+    def _as_priced(self, job: Job[Any]) -> Job[Any]:
+        return textbook_equivalent(job) if self._needs_equivalent(job) else job
 
     def closeness(self, job: Job[Any]) -> tuple[bool, ...]:
         """How nearly the row fits, to pick the most useful reason for a refusal."""

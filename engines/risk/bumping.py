@@ -13,12 +13,15 @@ from engines.job import C, Job
 from engines.market import Market
 from engines.market.snapshot import EIGENVALUE_SLACK, smallest_eigenvalue
 from engines.numerics.arrays import Floats
+from engines.risk.buckets import pillars_of, totals_of, with_credit_shifted, with_vol_shifted
 from engines.valuation import Greeks
 
 
 @dataclass(frozen=True)
 class Bumps:
     """Bump sizes: `spot` is relative, `time` a share of the life, and the rest absolute.
+
+    A normal asset's `spot` and `vol` are both relative to its size.
 
     `model` has one for each of the model's parameters. With `zero_yield_from_below`, a yield of 0
     is only lowered: any yield above it can invite early exercise, which bends the price within the
@@ -49,10 +52,13 @@ def bumped_greeks(
     Where it refuses a bumped job, the difference is taken on the other side.
     """
     bumper = _Bumper(job, reprice, base, bumps)
-    absent = {"credit": job.market.credit is None, "model": not bumps.model}
+    # Only cash dividends and strikes keep a change in the exchange rate from being one in the spot.
+    is_apart = any(a.is_composite and (a.dividends or a.has_surface) for a in job.market.assets)
+    absent = {"credit": not job.market.credit, "model": not bumps.model, "fx_delta": not is_apart}
     wanted = {name for name in job.greeks if not absent.get(name)}
     missing = [name for name, value in vars(known).items() if name in wanted and value is None]
-    return replace(known, **{name: getattr(bumper, name)() for name in missing})
+    found = replace(known, **{name: getattr(bumper, name)() for name in missing if name != "buckets"})
+    return replace(found, buckets=bumper.buckets(found)) if "buckets" in wanted else found
 
 
 @dataclass(frozen=True)
@@ -93,17 +99,12 @@ class _Bumper(Generic[C]):
 
         return self._derivative(name, in_market, bump)
 
-    def _asset_slope(self, index: int, field: str, name: str, bump: float) -> float:
-        market = self.job.market
-        level = getattr(market.assets[index], field)
-        is_capped = field == "dividend_yield" and level == 0 and self.bumps.zero_yield_from_below
+    def _vol_bump(self, index: int) -> float:
+        asset = self.job.market.assets[index]
+        return self.bumps.vol * (self._sizes()[index] / asset.units if asset.is_normal else 1.0)
 
-        def moved(shift: float) -> Market | None:
-            if (field == "vol" and level + shift < 0) or (is_capped and shift > 0):
-                return None
-            return market.with_asset(index, **{field: level + shift})
-
-        return self._slope(name, moved, bump)
+    def _sizes(self) -> Floats:
+        return self.job.market.sizes(self.job.contract.expiry)
 
     def model(self) -> dict[str, float]:
         model: Any = self.job.model
@@ -117,12 +118,29 @@ class _Bumper(Generic[C]):
         return {name: self._derivative("model", partial(moved, name), h) for name, h in sizes}
 
     def delta(self) -> Floats:
-        steps = self.bumps.spot * self.job.market.spots
-        return np.array([self._asset_slope(i, "spot", "delta", h) for i, h in enumerate(steps)])
+        market = self.job.market
+
+        def moved(index: int, shift: float) -> Market:
+            return market.with_asset(index, spot=market.assets[index].spot + shift)
+
+        steps = enumerate((self.bumps.spot * self._sizes()).tolist())
+        return np.array([self._slope("delta", partial(moved, i), step) for i, step in steps])
+
+    def fx_delta(self) -> Floats:
+        market, result = self.job.market, np.zeros(len(self.job.market.assets))
+
+        def moved(index: int, shift: float) -> Market:
+            return market.with_asset(index, market.assets[index].in_units(1 + shift))
+
+        for i, asset in enumerate(market.assets):
+            if asset.fx and asset.is_composite:
+                slope = self._slope("fx_delta", partial(moved, i), self.bumps.spot)
+                result[i] = slope / asset.fx.spot
+        return result
 
     def gamma(self) -> Floats:
         market = self.job.market
-        steps = self.bumps.spot * market.spots
+        steps = self.bumps.spot * self._sizes()
 
         def curvature(*indices: int) -> float:
             total = -2 * self.base
@@ -139,30 +157,46 @@ class _Bumper(Generic[C]):
         return matrix / np.outer(steps, steps)
 
     def vega(self) -> Floats:
-        count = len(self.job.market.assets)
-        return np.array([self._asset_slope(i, "vol", "vega", self.bumps.vol) for i in range(count)])
+        market = self.job.market
+        moves = (partial(with_vol_shifted, market, i) for i in range(len(market.assets)))
+        return np.array([self._slope("vega", m, self._vol_bump(i)) for i, m in enumerate(moves)])
 
     def dividend_rho(self) -> Floats:
-        result = np.zeros(len(self.job.market.assets))
-        for i in np.flatnonzero(self.job.market.is_stock).tolist():
-            result[i] = self._asset_slope(i, "dividend_yield", "dividend_rho", self.bumps.rate)
+        market = self.job.market
+
+        def moved(index: int, shift: float) -> Market | None:
+            asset = market.assets[index]
+            if asset.dividend_yield == 0 and self.bumps.zero_yield_from_below and shift > 0:
+                return None
+            return market.with_asset(index, asset.with_yield_shifted(shift))
+
+        result = np.zeros(len(market.assets))
+        for i in np.flatnonzero(market.is_stock).tolist():
+            result[i] = self._slope("dividend_rho", partial(moved, i), self.bumps.rate)
         return result
 
     def rho(self) -> float:
-        market = self.job.market
-        return self._slope(
-            "rho", lambda shift: replace(market, rate=market.rate.shifted(shift)), self.bumps.rate
-        )
+        return self._slope("rho", self.job.market.with_rate_shifted, self.bumps.rate)
 
     def credit(self) -> float:
-        market = self.job.market
+        return self._slope("credit", partial(with_credit_shifted, self.job.market), self.bumps.rate)
 
-        def moved(shift: float) -> Market | None:
-            if market.credit is None or min(market.credit.curve.zero_rates) + shift < 0:
-                return None
-            return replace(market, credit=market.credit.shifted(shift))
+    def buckets(self, known: Greeks) -> dict[str, Floats]:
+        """Those that are not `known`. An input with one pillar has its whole Greek there."""
+        found, totals = dict(known.buckets or {}), totals_of(known)
 
-        return self._slope("credit", moved, self.bumps.rate)
+        def along(moved: Callable[[Floats], Market | None], way: Floats, bump: float) -> float:
+            return self._slope("buckets", lambda shift: moved(shift * way), bump)
+
+        for name, (shape, moved, directions) in pillars_of(self.job).items():
+            if shape == (1,) and name in totals:
+                found[name] = np.array([totals[name]])
+            elif name not in found:
+                _, _, index = name.partition(".")
+                bump = self._vol_bump(int(index)) if index else self.bumps.rate
+                parts = (along(moved, way, bump) * weights for way, weights in directions())
+                found[name] = sum(parts, np.zeros(shape))
+        return found
 
     def theta(self) -> float:
         # Looking from the past crosses no exercise date, coupon or dividend.

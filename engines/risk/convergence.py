@@ -116,17 +116,24 @@ def _doubts(job: Job[Any], gaps: dict[str, float]) -> tuple[Notice, ...]:
 def _sizes_at_the_money(job: Job[Any]) -> dict[str, float | Floats]:
     """The Greeks of a plain call of the same scale, life and largest volatility, roughly."""
     scale, life = job.contract.scale(job.market), job.contract.expiry or 1.0
-    vol = max(asset.black_vol(life) for asset in job.market.assets)
-    spots, deviation = job.market.spots, (vol or 0.2) * math.sqrt(life)
+    assets, spots = job.market.assets, job.market.sizes(life)
+    # A normal volatility is a lognormal one in units of the asset's size.
+    vol_units = [size if a.is_normal else 1.0 for a, size in zip(assets, spots, strict=True)]
+    vol = max(asset.black_vol(life) / unit for asset, unit in zip(assets, vol_units, strict=True))
+    deviation = (vol or 0.2) * math.sqrt(life)
     if job.product == "digital":
         scale /= min(deviation, 1.0)  # a digital is a call spread this many times its payout
     sizes = {
         "delta": 0.5 * scale / spots,
         "gamma": 0.4 * scale / deviation / (spots * spots[:, None]),
-        "vega": 0.4 * scale * math.sqrt(life),
+        "vega": 0.4 * scale * math.sqrt(life) / max(vol_units),
         "theta": 0.2 * scale * deviation / life,
         **dict.fromkeys(("rho", "dividend_rho", "credit"), 0.5 * scale * life),
         "correlation": 0.4 * scale * deviation,
     }
+    if "fx_delta" in job.greeks:
+        sizes["fx_delta"] = np.array([0.5 * scale / (a.fx.spot if a.fx else 1.0) for a in assets])
+    if "buckets" in job.greeks:
+        sizes["buckets"] = max(sizes["vega"], sizes["rho"])
     # A mixture's parameters have exactly the errors of its states' prices and Greeks.
     return sizes if job.model.name == "normal_mixture" else sizes | {"model": sizes["correlation"]}

@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from engines.job import ConvertibleJob, Job, OptionJob
-from engines.models.default import dynamics_of
+from engines.job import Job, OptionJob
+from engines.market import VolSurface
 from engines.products.one_asset import Claim, exercise_value
 from engines.risk.bumping import Bumps, bumped_greeks
 from engines.valuation import Greeks
 
 # An option this close to its payoff, as a share of the spot, is exercised.
 _EXERCISE_SLACK = 1e-11
-_PARAMETER_BUMP, _CREDIT_SCALING = 0.01, 0.08
+_SMILE_SHIFT = 0.01  # of a standard deviation over the life
 
 
 class SpotValue(NamedTuple):
@@ -35,59 +35,44 @@ def payment_greeks(delta: float) -> Greeks:
 def option_greeks(
     job: OptionJob, revalue: Revalue, base: SpotValue, bumps: Bumps | None = None
 ) -> Greeks:
-    """Theta comes from the pricing equation, and vega and the rhos from `revalue`."""
-    spot, vol, dividend_yield, is_stock = job.market.averages(0.0)[0][0].tolist()
-    paid, rate = exercise_value(job.contract, spot), job.market.rate.forward(0.0)
-    if paid > 0 and base.price <= paid + _EXERCISE_SLACK * spot:
+    """Vega and the rhos come from `revalue`, and so does theta under a surface."""
+    market, life = job.market, job.contract.expiry
+    asset, size = market.assets[0], float(market.sizes(life)[0])
+    spot, vol = asset.spot, asset.black_vol(life) / (size if asset.is_normal else 1.0)
+    if (paid := exercise_value(job.contract, spot)) > 0 and base.price <= paid + _EXERCISE_SLACK * size:
         return payment_greeks(Claim.of(job.contract).shares)
-    carry = is_stock * (rate - dividend_yield)
-    theta = rate * base.price - carry * spot * base.delta - (vol * spot) ** 2 / 2 * base.gamma
-    known = Greeks(np.array([base.delta]), np.array([[base.gamma]]), theta=theta)
+    _, delta, gamma = with_smile_moving(job, revalue, base, base)
+    theta = None if asset.has_surface else _theta(job, base)
+    known = Greeks(np.array([delta]), np.array([[gamma]]), theta=theta)
     # A bump must move the forward by far less than its standard deviation.
-    rate_bump = min(max(1e-3 * vol / job.contract.expiry**0.5, 1e-7), 1e-4)
+    rate_bump = min(max(1e-3 * vol / life**0.5, 1e-7), 1e-4)
     bumps = bumps or Bumps(vol=max(1e-3 * vol, 1e-7), rate=rate_bump)
     return bumped_greeks(job, lambda moved: revalue(moved).price, base.price, bumps, known)
 
 
-def bond_greeks(job: ConvertibleJob, revalue: Revalue, base: SpotValue, bumps: Bumps) -> Greeks:
-    model: Any = job.model
-    delta, gamma = _at_fixed_credit(job, revalue, base)
-    known = Greeks(
-        np.array([delta]) if _wants_spot(job) else None,
-        np.array([[gamma]]) if _wants_spot(job) else None,
-    )
-    bumps = replace(bumps, model=dict.fromkeys(model.ranges, _PARAMETER_BUMP))
-    return bumped_greeks(job, lambda moved: revalue(moved).price, base.price, bumps, known)
+def _theta(job: OptionJob, base: SpotValue) -> float:
+    """From the pricing equation today."""
+    market, asset = job.market, job.market.assets[0]
+    soon = min(market.pillars(job.contract.expiry), default=1.0)
+    carry, variance = float(market.carry(soon)[0]) / soon, float(market.variances(soon)[0]) / soon
+    level = 1.0 if asset.is_normal else asset.spot
+    moves = carry * level * base.delta + variance * level**2 / 2 * base.gamma
+    return market.rate.forward(0.0) * base.price - moves
 
 
-def bond_repricings(job: ConvertibleJob) -> int:
-    """How many further prices `bond_greeks` takes."""
-    model: Any = job.model
-    bumped = job.greeks & {"vega", "theta", "rho", "dividend_rho", "credit"}
-    parameters = len(model.ranges) if "model" in job.greeks else 0
-    return 2 * (len(bumped) + parameters + (_wants_spot(job) and dynamics_of(job).elasticity > 0))
+def with_smile_moving(job: Job[Any], revalue: Revalue, base: SpotValue, held: SpotValue) -> SpotValue:
+    """Delta and gamma that hold a surface's quotes, from `held`, which hold its local volatility.
 
-
-def _wants_spot(job: ConvertibleJob) -> bool:
-    return bool(job.greeks & {"delta", "gamma"})
-
-
-def _at_fixed_credit(job: ConvertibleJob, revalue: Revalue, base: SpotValue) -> tuple[float, float]:
-    """Delta and gamma that hold today's credit quote.
-
-    With an elasticity k, a new spot is also a new reference for the credit, which scales the
-    credit at every stock price by (new spot / spot)^k.
+    The spot itself stays, so no bump crosses a barrier or an exercise boundary.
     """
-    credit, model, step = job.market.credit, dynamics_of(job), _CREDIT_SCALING
-    if credit is None or not (model.elasticity and _wants_spot(job)):
-        return base.delta, base.gamma
-    scaled = (replace(credit, curve=credit.curve.scaled(1 + shift)) for shift in (step, -step))
-    up, down = (revalue(replace(job, market=replace(job.market, credit=c))) for c in scaled)
-    price_slope = (up.price - down.price) / (2 * step)
-    delta_slope = (up.delta - down.delta) / (2 * step)
-    bend = (up.price - 2 * base.price + down.price) / step**2
-    speed, slowing = model.elasticity / model.spot, (model.elasticity - 1) / model.spot
-    return (
-        base.delta + speed * price_slope,
-        base.gamma + speed * (2 * delta_slope + speed * bend + slowing * price_slope),
+    asset, life = job.market.assets[0], job.contract.expiry
+    if not (isinstance(surface := asset.vol, VolSurface) and job.greeks & {"delta", "gamma"}):
+        return held
+    shift = max(_SMILE_SHIFT * min(asset.black_vol(life) * life**0.5, 1.0), 1e-6)
+    up, down = (
+        revalue(replace(job, market=job.market.with_asset(0, vol=replace(surface, spot_shift=s))))
+        for s in (shift, -shift)
     )
+    step = shift * asset.spot
+    bend = (up.delta - down.delta) / step + (up.price - 2 * base.price + down.price) / step**2
+    return SpotValue(held.price, held.delta + (up.price - down.price) / (2 * step), held.gamma + bend)

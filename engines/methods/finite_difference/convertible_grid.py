@@ -17,7 +17,7 @@ from engines.numerics.time_grid import GRADED, SAME_TIME, step_times
 from engines.products.conditions import CALL
 from engines.products.schedule import CASH, FIRST, KIND, LAST, LOW, Schedule, schedule_of
 from engines.risk.bumping import Bumps
-from engines.risk.one_asset import bond_greeks, bond_repricings
+from engines.risk.bond import bond_greeks, bond_repricings
 from engines.risk.refinement import ErrorModel, Margins
 from engines.valuation import Greeks
 
@@ -40,7 +40,7 @@ _BYTES_PER_NODE = 100
 class ConvertibleGrid(Grid):
     def __init__(self, job: ConvertibleJob) -> None:
         super().__init__(job)
-        self._schedule = schedule = schedule_of(job.contract, job.market.assets[0])
+        self._schedule = schedule = _schedule(job)
         self._model = model = dynamics_of(job)
         self._has_rate_axis = isinstance(job.model, TwoFactor)
         self._life = life = max(job.contract.maturity, SAME_TIME)
@@ -70,7 +70,7 @@ class ConvertibleGrid(Grid):
     def inputs(self, level: int, job: ConvertibleJob) -> Inputs:
         schedule, model, counts = self._schedule, self._model, self._step_counts(level)
         if job is not self.job:
-            schedule, model = schedule_of(job.contract, job.market.assets[0]), dynamics_of(job)
+            schedule, model = _schedule(job), dynamics_of(job)
             if len(schedule.times) != len(self._schedule.times):
                 middles = (schedule.times[1:] + schedule.times[:-1]) / 2
                 counts = np.append(counts, 1)[np.searchsorted(self._schedule.times[1:], middles)]
@@ -144,6 +144,12 @@ class ConvertibleGrid(Grid):
             rates = rates - forwards * waiting[:, None]
         variances = variance[1:] - variance[:-1]
         return TimeSteps(times, starts, variances, default, rates, carries, spacing)
+
+
+def _schedule(job: ConvertibleJob) -> Schedule:
+    """A step may cross a change in a rate, but not one in a volatility."""
+    market, maturity = job.market, job.contract.maturity
+    return schedule_of(job.contract, market, () if market.is_textbook else market.pillars(maturity))
 
 
 def _mesh_and_triggers(

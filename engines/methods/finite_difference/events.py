@@ -39,13 +39,14 @@ def cross_event(schedule: Schedule, event: int, later: Slice, stock: Floats) -> 
     table, coupon = schedule.conditions, schedule.coupons[event]
     dividend, is_expiry = schedule.dividends[event], event == len(schedule.times) - 1
     # The steps impose lasting conditions. One acts here if it ends, or a jump may pass a barrier.
-    acts, jumps = False, coupon > 0 or dividend > 0 or is_expiry
+    retained = schedule.retained[event]
+    acts, jumps = False, coupon > 0 or dividend > 0 or retained < 1 or is_expiry
     for row in range(len(table)):
         acts |= table[row, LAST] == event or (table[row, KIND] >= KNOCK_OUT and jumps)
         jumps |= table[row, FIRST] == event and table[row, KIND] == CONVERSION
     dropped = np.empty(len(stock))
     for i in range(len(stock)):
-        dropped[i] = max(stock[i] - dividend, 0.0)
+        dropped[i] = max(stock[i] * retained - dividend, 0.0)
     values, cash = _moved(schedule, later, dropped)
     with_rights = len(values) - schedule.knocks_in
     if acts:
@@ -60,7 +61,7 @@ def cross_event(schedule: Schedule, event: int, later: Slice, stock: Floats) -> 
             values[1, i] = values[0, i] + excess[i]
     for j in range(len(values)):
         if dividend > 0:  # a stock that is worth less than the dividend is wiped out
-            _place_kink(stock, values[j], dividend, values[j, 0], 1.0)
+            _place_kink(stock, values[j], dividend / retained, values[j, 0], 1.0)
         for i in range(len(stock)):
             values[j, i] += coupon
             cash[j, i] += coupon

@@ -1,9 +1,11 @@
 """What the solver needs from a kind of contract."""
 
 from abc import ABC, abstractmethod
+from functools import partial
 from typing import Any
 
 from engines.job import Cost, Job
+from engines.methods.finite_difference.local_moves import with_local_moves
 from engines.methods.finite_difference.mesh import Meshes
 from engines.methods.finite_difference.solver import TimeSteps, solve
 from engines.models.default import StockDynamics
@@ -34,7 +36,12 @@ class Grid(ABC):
         return self._values[level]
 
     def value(self, level: int, job: Job[Any]) -> SpotValue:
-        price, delta, gamma, has_converged = solve(*self.inputs(level, job), MOST_POLICY_ITERATIONS)
+        schedule, steps, meshes, stock = self.inputs(level, job)
+        if job.market.assets[0].has_surface:
+            steps = with_local_moves(steps, meshes, partial(job.market.local_moves, 0))
+        price, delta, gamma, has_converged = solve(
+            schedule, steps, meshes, stock, MOST_POLICY_ITERATIONS
+        )
         self.has_stalled |= not has_converged
         return SpotValue(price, delta, gamma)
 

@@ -69,9 +69,9 @@ def boundaries_of(table: Floats, stock: Floats) -> Boundaries:
 
 @borrowing
 def fill_system(
-    system: System, bounds: Boundaries, lead: float, variance: float, drifts: Floats
+    system: System, bounds: Boundaries, lead: float, variances: Floats, drifts: Floats
 ) -> None:
-    """`variance` and `drifts` are per step, and `lead` is the scheme's weight on the new value.
+    """`variances` and `drifts` are per step and node, and `lead` is the scheme's weight on the new value.
 
     Differences are central, with just enough added diffusion to keep the weights positive. A
     boundary stands in for the node beyond it (Shortley and Weller 1938).
@@ -82,7 +82,7 @@ def fill_system(
     for i in range(min(bounds.top, last - 1)):
         here, drift = stock[i + 1], drifts[i + 1]
         below, above = here - max(stock[i], bounds.lower), min(stock[i + 2], bounds.upper) - here
-        diffusion = max(variance * here, max(drift * above, -drift * below))
+        diffusion = max(variances[i + 1] * here, max(drift * above, -drift * below))
         falling = here * above * (diffusion - drift * above)
         rising = here * below * (diffusion + drift * below)
         staying = below * above * (below + above)

@@ -47,7 +47,7 @@ class OptionGrid(Grid):
         super().__init__(job)
         self._meshes_at = cache(self._meshes)
         ends, self._layout, velocities = zip(*_periods(job), strict=True)
-        self._schedule = schedule_of(job.contract, job.market.assets[0], ends)
+        self._schedule = schedule_of(job.contract, job.market, ends)
         self._velocities, times = np.array(velocities), self._schedule.times
         counts = np.ceil(_STEPS * np.sqrt(1 - times[:-1] / times[1:]))
         self._counts = np.maximum(counts, _STEPS / 4).astype(np.int64)
@@ -114,7 +114,7 @@ def _periods(job: OptionJob) -> Iterator[tuple[float, Mesh, float]]:
         deviation = asset.black_vol(time) * math.sqrt(time)
         return min(math.hypot(_DEVIATIONS * deviation + deviation**2 / 2, least), _FARTHEST)
 
-    schedule = schedule_of(option, asset, market.pillars(option.expiry))
+    schedule = schedule_of(option, market, market.pillars(option.expiry))
     times = schedule.times.tolist()
     dividends = dict(zip(times, schedule.dividends.tolist(), strict=True))
     if claim.is_american:

@@ -37,6 +37,9 @@ class TimeSteps(NamedTuple):
     The stock's `variances`, the `hazards`, `rates` and `carries` (its growth before default) are
     integrated over the step. The last two have a column per line of a `Slice`. If the lines are
     short rates, their Brownian motion's values lie `rate_spacing` apart.
+
+    Under local volatility, `local_variances` has each step's variance at each of its nodes, one
+    step after the other, and `local_carries` what to add to the carry there. Both may be empty.
     """
 
     times: Floats
@@ -46,6 +49,9 @@ class TimeSteps(NamedTuple):
     rates: Floats
     carries: Floats
     rate_spacing: float = 0.0
+    local_starts: Ints = np.zeros(0, np.int64)
+    local_variances: Floats = np.zeros(0)
+    local_carries: Floats = np.zeros(0)
 
 
 class _Workspace(NamedTuple):
@@ -60,6 +66,7 @@ class _Workspace(NamedTuple):
     rights: ActiveRights
     table: Floats
     knock_ins: Floats
+    variances: Floats
     velocity: float
     tries: int
 
@@ -100,7 +107,7 @@ def _workspace(
     schedule: Schedule, period: int, now: Slice, model: StockDynamics, velocity: float, tries: int
 ) -> _Workspace:
     stock, values, cash, _ = now
-    sheets, rows = np.zeros((7, len(values), len(stock))), np.zeros((14, len(stock)))
+    sheets, rows = np.zeros((7, len(values), len(stock))), np.zeros((15, len(stock)))
     for i in range(len(stock) if model.elasticity else 1):
         rows[5, i] = max(stock[i] / model.spot, LOWEST_MONEYNESS) ** -model.elasticity
     accrued = schedule.accrued_before[period + 1]
@@ -114,6 +121,7 @@ def _workspace(
         ActiveRights(rows[10], rows[11], rows[12]),
         conditions_during(schedule, period, period + 1, accrued, False),
         conditions_during(schedule, period, period + 1, accrued, True),
+        rows[14],
         velocity,
         tries,
     )
@@ -124,7 +132,8 @@ def _cross_period(
     schedule: Schedule, period: int, steps: TimeSteps, model: StockDynamics, work: _Workspace
 ) -> tuple[Boundaries, bool]:
     """From a period's end to its start; gives the boundaries there."""
-    values, cash, outcomes, history, system, factors, rights, table, knock_ins, _, tries = work
+    values, cash, outcomes, history, system, factors, rights, table, knock_ins = work[:9]
+    variances, tries, is_local = work.variances, work.tries, len(steps.local_starts) > 0
     stock, length = system.stock, schedule.times[period + 1] - schedule.times[period]
     accrual = (schedule.accrued_before[period + 1] - schedule.accrued[period]) / length
     bounds, has_converged = boundaries_of(table, stock), True
@@ -140,12 +149,17 @@ def _cross_period(
         for i in range(len(stock) if work.velocity else 0):
             stock[i] *= shrinkage
         fill_rights(table, stock, rights)
+        first = steps.local_starts[step] if is_local else 0
+        for i in range(len(stock)):
+            variances[i] = steps.local_variances[first + i] if is_local else variance
         for i in range(len(stock)):
             shares = model.shares_left * max(rights.conversion_values[i], 0.0)
             factors.salvage[i] = max(model.recovery, shares)
         for j in range(len(values)):
             carry = steps.carries[step, j] - work.velocity * dt
             fill_factors(factors, model, steps.rates[step, j], carry, steps.hazards[step])
+            for i in range(len(stock) if len(steps.local_carries) else 0):
+                factors.shrink[i] *= math.exp(-steps.local_carries[first + i])
             line = Line(values[j], cash[j], outcomes[j])
             advance(history, j, factors, model.splits_cash, stretch, line)
         if steps.rate_spacing:
@@ -158,7 +172,7 @@ def _cross_period(
                 fill_rights(knock_ins, stock, rights)
                 bounds = _delivering(boundaries_of(knock_ins, stock), stock, values[0])
             line = Line(values[j], cash[j], outcomes[j])
-            fill_system(system, bounds, lead, variance, history.drifts[j])
+            fill_system(system, bounds, lead, variances, history.drifts[j])
             has_converged &= solve_values(system, rights, bounds, history.known[j], line, tries)
             if model.splits_cash:
                 solve_cash(system, rights, bounds.top, history.known_cash[j], line)
@@ -167,9 +181,14 @@ def _cross_period(
 
 @borrowing
 def _delivering(bounds: Boundaries, stock: Floats, delivered: Floats) -> Boundaries:
-    """On its barrier, a knock-in is worth the option that it delivers."""
+    """On a barrier, a knock-in is worth the option that it delivers."""
     bottom, top, lower, upper, _, _, converts = bounds
-    level = lower if bottom else min(upper, stock[-1])
+    at_lower, at_upper = _read(stock, delivered, lower), _read(stock, delivered, upper)
+    return Boundaries(bottom, top, lower, upper, at_lower, at_upper, converts)
+
+
+@borrowing
+def _read(stock: Floats, values: Floats, level: float) -> float:
+    level = min(max(level, 0.0), stock[-1])
     cell = min(last_node_below(stock, level), len(stock) - 2)
-    value = local_fit(stock, delivered, cell, cell + 1, level)[0]
-    return Boundaries(bottom, top, lower, upper, value, value, converts)
+    return local_fit(stock, values, cell, cell + 1, level)[0]

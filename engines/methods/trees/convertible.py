@@ -23,7 +23,8 @@ from engines.products.conditions import TIE
 from engines.products.rights import ActiveRights, conditions_during, fill_rights
 from engines.products.schedule import schedule_of
 from engines.risk.bumping import Bumps
-from engines.risk.one_asset import SpotValue, bond_greeks, bond_repricings
+from engines.risk.bond import bond_greeks, bond_repricings
+from engines.risk.one_asset import SpotValue
 from engines.valuation import Valuation
 
 # Wide, because a tree's price moves in small jumps as its nodes cross the kinks.
@@ -67,7 +68,7 @@ class _BondTree:
             message = f"{job.method.name} needs a volatility above 0 to branch; auto does not"
             raise Refusal("invalid_probabilities", message, ("method", "name"))
         times = np.linspace(0, job.contract.maturity, steps + 1)
-        self.schedule = schedule_of(job.contract, job.market.assets[0], also=times.tolist())
+        self.schedule = schedule_of(job.contract, job.market, also=times.tolist())
         self.has_rate_axis = isinstance(job.model, TwoFactor)
         self.forwards = forward_steps(job, times, is_lognormal=self.has_rate_axis)
         self.carries = np.diff(job.market.carry(times)[:, 0])
