@@ -74,7 +74,10 @@ C = TypeVar("C", bound=Contract, covariant=True)
 
 @dataclass(frozen=True)
 class Job(Generic[C]):
-    """`greeks` names those wanted; an engine may return more."""
+    """`greeks` names those wanted; an engine may return more.
+
+    `least_share` is for a method that needs a looser default tolerance, as a share of the scale.
+    """
 
     product: str
     contract: C
@@ -83,6 +86,7 @@ class Job(Generic[C]):
     method: Method = Method()
     greeks: frozenset[str] = ALL_GREEKS
     limit: Cost = DEFAULT_LIMIT
+    least_share: float = 0.0
 
     @property
     def tolerance(self) -> float:
@@ -101,7 +105,7 @@ class Job(Generic[C]):
             share = 1e-4
         else:
             share = 1e-5
-        return share * self.contract.scale(self.market)
+        return max(share, self.least_share) * self.contract.scale(self.market)
 
     def rolled(self, years: float) -> Self:
         return replace(self, contract=self.contract.rolled(years), market=self.market.rolled(years))

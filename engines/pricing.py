@@ -10,18 +10,32 @@ import numpy as np
 
 from engines.errors import Refusal
 from engines.job import FREE, Job
+from engines.methods.terminated import is_certain, price_certain, without_spent_barriers
 from engines.registry import TABLE
-from engines.registry.row import Row
+from engines.registry.row import OPTIONS, Row
 from engines.registry.samples import samples
 from engines.risk.buckets import reconciled
 from engines.risk.chain_rule import in_quoted_units
 from engines.valuation import Notice, Valuation
 
 _ROWS_BY_NAME = {row.name: [r for r in TABLE if r.name == row.name] for row in TABLE}
+_CERTAIN = Row(
+    "closed_form", "A known payment.", price_certain, OPTIONS, frozenset(), delegates=True
+)
 
 
 def choose(job: Job[Any]) -> Row:
     """The row that will price the job. Quick, and runs no kernel; raises `Refusal`."""
+    return _row_for(_as_it_stands(job)[0])
+
+
+def _as_it_stands(job: Job[Any]) -> tuple[Job[Any], tuple[Notice, ...]]:
+    return without_spent_barriers(job) if getattr(job.contract, "barriers", None) else (job, ())
+
+
+def _row_for(job: Job[Any]) -> Row:
+    if job.product != "convertible" and is_certain(job):
+        return _CERTAIN
     named = _ROWS_BY_NAME.get(job.method.name, [])
     for row in named:
         if row.mismatch(job) is None:
@@ -47,11 +61,15 @@ def methods_for(job: Job[Any]) -> list[str]:
 @np.errstate(all="ignore")
 def price(job: Job[Any]) -> Valuation:
     """Value the job; raises `Refusal`. Every number in the result is finite."""
-    row = choose(job)
+    job, notices = _as_it_stands(job)
+    row = _row_for(job)
+    job = row.with_own_default(job)
     try:
         valuation = _value(row, job)
     except OverflowError:
         raise _out_of_range() from None
+    if notices:
+        valuation = replace(valuation, warnings=(*notices, *valuation.warnings))
     numbers = valuation.price, valuation.error_estimate, *valuation.details.values()
     if not math.isfinite(_total((*numbers, *vars(valuation.greeks).values()))):
         raise _out_of_range()

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from engines.numerics.arrays import Floats
 
@@ -33,7 +34,7 @@ class Greeks:
     credit: float | None = None
     model: Mapping[str, float | list[float] | dict[str, float]] | None = None
     fx_delta: Floats | None = None
-    buckets: Mapping[str, Floats] | None = None
+    buckets: Mapping[str, Any] | None = None
 
 
 @dataclass(frozen=True, eq=False)

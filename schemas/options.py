@@ -109,8 +109,8 @@ class BasketContract(StruckContract):
 class DigitalContract(OptionContract):
     """Pays if every asset is beyond its strike. An American one is a one-touch, paid at the hit."""
 
-    strikes: Annotated[list[Number], Field(max_length=MAX_BARRIER_ASSETS), OMITTED_IF_EMPTY] = Field(
-        default_factory=list
+    strikes: Annotated[list[Number], Field(max_length=MAX_BARRIER_ASSETS), OMITTED_IF_EMPTY] = (
+        Field(default_factory=list)
     )
     """With `barriers` they may be left out, for a touch paid at expiry or a no-touch."""
     directions: Annotated[list[_Direction], Field(max_length=MAX_BARRIER_ASSETS)] | None = None

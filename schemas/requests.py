@@ -22,7 +22,17 @@ from schemas.options import (
 from schemas.path_terms import MAX_BARRIER_ASSETS
 
 GreekName = Literal[
-    "delta", "gamma", "vega", "theta", "rho", "dividend_rho", "correlation", "credit", "model", "fx_delta", "buckets"
+    "delta",
+    "gamma",
+    "vega",
+    "theta",
+    "rho",
+    "dividend_rho",
+    "correlation",
+    "credit",
+    "model",
+    "fx_delta",
+    "buckets",
 ]
 _GreekNames = Annotated[
     list[Annotated[GreekName, ANY_CASE]],
@@ -118,7 +128,9 @@ class OptionRequest(_Request):
             self._refuse_normal_vols("normal_mixture")
             for index, asset in enumerate(self.market.assets):
                 if isinstance(asset.vol, Schema):
-                    message = "normal_mixture has its own volatilities, and takes no curve or surface"
+                    message = (
+                        "normal_mixture has its own volatilities, and takes no curve or surface"
+                    )
                     raise invalid(message, "market", "assets", index, "vol")
             return self
         if self.model.name == "stochastic_correlation" and count != 2:
@@ -137,7 +149,9 @@ class OptionRequest(_Request):
             if averaging.fixings is not None:
                 self._require_one_per_asset("averaging", "fixings")
                 for index, prices in enumerate(averaging.fixings):
-                    for place, price in enumerate(prices if assets[index].normal_vol is None else ()):
+                    for place, price in enumerate(
+                        prices if assets[index].normal_vol is None else ()
+                    ):
                         require_positive(price, "contract", "averaging", "fixings", index, place)
         if barriers is None:
             return self

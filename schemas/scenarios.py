@@ -5,7 +5,17 @@ from typing import Annotated
 from pydantic import BeforeValidator, Field
 
 from schemas.answers import Caution, PriceAnswer, Problem
-from schemas.base import BY_SHAPE, MANY, OMITTED_IF_EMPTY, ONE, Label, Number, Reply, Schema, without_unit
+from schemas.base import (
+    BY_SHAPE,
+    MANY,
+    OMITTED_IF_EMPTY,
+    ONE,
+    Label,
+    Number,
+    Reply,
+    Schema,
+    without_unit,
+)
 from schemas.market import MAX_ASSETS
 from schemas.requests import AnyRequest
 

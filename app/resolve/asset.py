@@ -23,7 +23,10 @@ def resolve_asset(
     vol = (quote.normal_vol if is_normal else quote.vol) or 0.0
     paid, fx, units = quote.dividend_yield, None, 1.0
     if quote.fx:
-        rate, units = resolve_curve(quote.fx.rate, today, (*loc, "fx", "rate")), quote.fx.spot or 1.0
+        rate, units = (
+            resolve_curve(quote.fx.rate, today, (*loc, "fx", "rate")),
+            quote.fx.spot or 1.0,
+        )
         fx = Fx(quote.fx.style == "composite", rate, quote.fx.vol, quote.fx.correlation, units)
     return Asset(
         quote.spot * units,
@@ -63,7 +66,11 @@ def _volatility(
 
 
 def _dividends(
-    quote: AssetQuote, loc: Location, today: date | None, expiry: float | date, notices: list[Notice]
+    quote: AssetQuote,
+    loc: Location,
+    today: date | None,
+    expiry: float | date,
+    notices: list[Notice],
 ) -> tuple[Dividend, ...]:
     """Those of one day become one, whose parts are all taken from the price before it."""
     amounts: dict[float, float] = defaultdict(float)
@@ -78,5 +85,7 @@ def _dividends(
     if min(amounts) <= 0:
         message = "dividends of today or earlier are left out: the spot has dropped already"
         notices.append(Notice("past_dividends", message))
-    coming = (Dividend(time, amounts[time], fractions[time]) for time in sorted(amounts) if time > 0)
+    coming = (
+        Dividend(time, amounts[time], fractions[time]) for time in sorted(amounts) if time > 0
+    )
     return tuple(dividend for dividend in coming if dividend.amount or dividend.fraction)

@@ -37,12 +37,16 @@ def resolve_curve(
         return Curve(pillars, tuple(quote.zero_rates[first:]), starts_today=bool(first))
     factors, loc = quote.discount_factors, (*loc, "discount_factors")
     if first and factors[0] != 1:
-        raise Refusal("invalid_curve", f"today's discount factor is 1, not {factors[0]:g}", (*loc, 0))
+        raise Refusal(
+            "invalid_curve", f"today's discount factor is 1, not {factors[0]:g}", (*loc, 0)
+        )
     rates = tuple(-math.log(f) / time for f, time in zip(factors[first:], pillars, strict=True))
     for place, rate in enumerate(rates, first):
         if abs(rate) > MAX_CREDIT or factors[place] > 10:
             message = f"a discount factor of {factors[place]:g} here means a rate of {rate:.0%}"
-            raise Refusal("invalid_curve", f"{message}; a price of 96 is written 0.96", (*loc, place))
+            raise Refusal(
+                "invalid_curve", f"{message}; a price of 96 is written 0.96", (*loc, place)
+            )
     return Curve(pillars, rates, starts_today=bool(first))
 
 
@@ -61,7 +65,9 @@ def pillar_years(
 
 def resolve_credit(quote: CreditQuote, rate: Curve, today: date | None, loc: Location) -> Credit:
     if quote.spread is not None:
-        return Credit("spread", resolve_curve(quote.spread, today, (*loc, "spread")), quote.recovery)
+        return Credit(
+            "spread", resolve_curve(quote.spread, today, (*loc, "spread")), quote.recovery
+        )
     if quote.hazard_rate is not None:
         curve = resolve_curve(quote.hazard_rate, today, (*loc, "hazard_rate"))
         return Credit("hazard_rate", curve, quote.recovery)

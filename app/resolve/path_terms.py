@@ -78,7 +78,9 @@ def _fixing_times(
     A term sheet's whole list of dates may be given, if each that has passed has its fixing.
     """
     loc, fixed, coming = ("contract", "averaging", "times"), averaging.fixings or [[]] * count, []
-    lists = cast(list[Times], averaging.times if averaging.is_per_asset else [averaging.times] * count)
+    lists = cast(
+        list[Times], averaging.times if averaging.is_per_asset else [averaging.times] * count
+    )
     for asset, (times, prices) in enumerate(zip(lists, fixed, strict=True)):
         own = (*loc, asset) if averaging.is_per_asset else loc
         years = _years(times, terms, today, expiry, own)

@@ -8,10 +8,9 @@ from collections.abc import Iterator
 from datetime import date
 
 from engines.valuation import Notice
-from schemas.base import ZeroCurve
 from schemas.convertible import ConvertibleContract
 from schemas.implied import ImpliedRequest
-from schemas.market import MarketData
+from schemas.market import AssetQuote, MarketData
 from schemas.options import (
     BarrierContract,
     BasketContract,
@@ -22,6 +21,7 @@ from schemas.options import (
 )
 from schemas.requests import ConvertibleRequest, PriceRequest
 from schemas.scenarios import Scenario
+from schemas.volatility import VolSurfaceQuote
 
 # Beyond this a rate or yield gets the warning `high_rate` instead.
 HIGH_RATE = 0.5
@@ -52,19 +52,47 @@ def suspect_units(request: PriceRequest) -> Iterator[Notice]:
 def suspect_market(market: MarketData) -> Iterator[Notice]:
     if _RATE <= abs(rate := _largest(market.rate)) <= HIGH_RATE:
         yield _percentage("market.rate", rate)
-    for name in ("spread", "hazard_rate"):
+    for name in ("spread", "hazard_rate", "cds"):
         if (level := _largest(getattr(market.credit, name, None))) >= _CREDIT:
             yield _percentage(f"market.credit.{name}", level, or_basis_points=True)
     for index, asset in enumerate(market.assets):
         field = f"market.assets.{index}"
-        if _RATE <= abs(asset.dividend_yield) <= HIGH_RATE:
-            yield _percentage(f"{field}.dividend_yield", asset.dividend_yield)
+        if isinstance(paid := asset.dividend_yield, float) and _RATE <= abs(paid) <= HIGH_RATE:
+            yield _percentage(f"{field}.dividend_yield", paid)
+        if asset.fx and _RATE <= abs(rate := _largest(asset.fx.rate)) <= HIGH_RATE:
+            yield _percentage(f"{field}.fx.rate", rate)
+        if asset.normal_vol is not None or isinstance(asset.vol, VolSurfaceQuote):
+            yield from _volatility(asset, field)
         for place, dividend in enumerate(asset.dividends):
-            if (cash := dividend.amount) >= asset.spot / 2:
+            if (share := dividend.fraction or 0.0) >= _RATE:
+                yield _percentage(f"{field}.dividends.{place}.fraction", share)
+                break
+            if (cash := dividend.amount or 0.0) >= asset.spot / 2:
                 meaning = f"{cash / asset.spot:.0%} of the spot"
                 advice = f"it is in the spot's unit, so {cash:g} cents are written {cash / 100:g}"
                 yield _suspect(f"{field}.dividends.{place}.amount", cash, meaning, advice)
                 break
+
+
+def _volatility(asset: AssetQuote, field: str) -> Iterator[Notice]:
+    spot, surface = asset.spot, asset.vol
+    if isinstance(vol := asset.normal_vol, float) and 0.05 <= vol <= min(1.0, abs(spot) / 100):
+        advice = f"it is in price units, so {vol:.0%} of the price is written {vol * abs(spot):.4g}"
+        yield _suspect(f"{field}.normal_vol", vol, f"{vol / abs(spot):.2%} of the price", advice)
+    if not isinstance(surface, VolSurfaceQuote):
+        return
+    name, unit = ("strikes", spot) if surface.strikes else ("moneyness", 1.0)
+    nearest = min(surface.strikes or surface.moneyness or (), key=lambda level: abs(level - unit))
+    if not 0.2 < nearest / unit < 5:
+        advice = f"no column is nearer to the money, which is written {unit:g}"
+        yield _suspect(
+            f"{field}.vol.{name}", nearest, f"{nearest / unit:.3g} times the spot", advice
+        )
+
+
+def _seen_spots(market: MarketData) -> list[float]:
+    """In the settlement currency, for a composite."""
+    return [asset.spot * ((asset.fx and asset.fx.spot) or 1.0) for asset in market.assets]
 
 
 def suspect_shifts(scenario: Scenario) -> Iterator[Notice]:
@@ -131,7 +159,7 @@ def _triggers(terms: ConvertibleContract) -> Iterator[Notice]:
 
 
 def _parity(terms: ConvertibleContract, market: MarketData) -> Iterator[Notice]:
-    spot, face, ratio = market.assets[0].spot, terms.face, terms.conversion_ratio or 0.0
+    spot, face, ratio = _seen_spots(market)[0], terms.face, terms.conversion_ratio or 0.0
     price = terms.conversion_price
     parity = spot / price if price else ratio * spot / face
     # A stock seldom loses nine tenths and leaves its issuer's credit sound.
@@ -155,9 +183,13 @@ def _parity(terms: ConvertibleContract, market: MarketData) -> Iterator[Notice]:
 
 def _levels(terms: OptionContract, market: MarketData) -> Iterator[Notice]:
     """Strikes and barriers, each beside the nearest price that it is compared with."""
-    spots = [asset.spot for asset in market.assets]
+    if any(asset.normal_vol is not None for asset in market.assets):
+        return  # such a price may be anywhere, beside any level
+    spots = _seen_spots(market)
     levels: dict[str, tuple[float, list[float]]] = {}
-    if isinstance(terms, VanillaContract | RainbowContract):
+    if isinstance(terms, RainbowContract) and terms.weights:
+        levels["strike"] = terms.strike, [w * s for w, s in zip(terms.weights, spots, strict=True)]
+    elif isinstance(terms, VanillaContract | RainbowContract):
         levels["strike"] = terms.strike, spots
     elif isinstance(terms, DigitalContract):
         levels = {f"strikes.{i}": (strike, [spots[i]]) for i, strike in enumerate(terms.strikes)}
@@ -167,6 +199,9 @@ def _levels(terms: OptionContract, market: MarketData) -> Iterator[Notice]:
             levels["strike"] = terms.strike, [sum(legs)]
     if isinstance(terms, BarrierContract):
         levels["barrier"] = terms.barrier, spots
+    for side in ("below", "above") if terms.barriers else ():
+        for i, given in enumerate(getattr(terms.barriers, side) or ()):
+            levels[f"barriers.{side}.{i}"] = given or 0.0, [spots[i]]
     for field, (level, prices) in levels.items():
         if level > 0 and all(max(level / p, p / level) >= _FAR_FROM_SPOT for p in prices):
             meaning = f"{level / prices[0]:.3g} times the underlying's price"
@@ -184,7 +219,9 @@ def _expiry(terms: OptionContract) -> Iterator[Notice]:
 
 def _normal_vols(market: MarketData) -> Iterator[Notice]:
     for index, asset in enumerate(market.assets):
-        vol, spot = asset.vol or 0.0, asset.spot
+        if not isinstance(vol := asset.vol, float):
+            continue
+        spot = asset.spot
         # The second form is a rate's: a normal volatility of 0.01 on a level of 0.04.
         if vol >= 1 or 0.05 * spot <= vol <= 0.03:
             advice = (
@@ -194,8 +231,12 @@ def _normal_vols(market: MarketData) -> Iterator[Notice]:
             yield _suspect(f"market.assets.{index}.vol", vol, f"{vol:.0%} a year", advice)
 
 
-def _largest(quote: float | ZeroCurve | None) -> float:
-    return max(quote.zero_rates, key=abs) if isinstance(quote, ZeroCurve) else quote or 0.0
+def _largest(quote: object) -> float:
+    """Discount factors have no unit to mistake."""
+    for field in ("zero_rates", "par_yields", "spreads"):
+        if levels := getattr(quote, field, None):
+            return max(levels, key=abs)
+    return quote if isinstance(quote, float) else 0.0
 
 
 def _percentage(field: str, value: float, or_basis_points: bool = False) -> Notice:

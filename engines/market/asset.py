@@ -54,7 +54,7 @@ class Asset:
 
     @property
     def is_textbook(self) -> bool:
-        """Whether it is lognormal in the settlement currency, with constant volatility and yield."""
+        """Lognormal in the settlement currency, with a constant volatility and yield."""
         return not (
             isinstance(self.vol, VolCurve | VolSurface)
             or isinstance(self.dividend_yield, Curve)

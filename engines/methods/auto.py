@@ -3,7 +3,8 @@
 from engines.job import OptionJob
 from engines.methods.analytic.barrier import price_closed_form, why_no_closed_form
 from engines.methods.analytic.european import price_european
-from engines.methods.finite_difference.method import price_on_grid
+from engines.methods.finite_difference.method import price_on, price_on_grid
+from engines.methods.finite_difference.normal_grid import NormalGrid
 from engines.methods.lattice.digital import price_bermudan_digital
 from engines.methods.lattice.early_exercise import price_early_exercise, waiting_never_loses
 from engines.methods.terminated import terminated
@@ -48,3 +49,7 @@ def price_one_asset(job: OptionJob) -> Valuation:
     if job.contract.exercise == "european" and not needs_one_asset(job):
         return price_european(job)
     return price_on_grid(job) if why_no_closed_form(job) else price_closed_form(job)
+
+
+def price_normal_sum(job: OptionJob) -> Valuation:
+    return terminated(job, price_normal_sum) or price_on(NormalGrid(job))

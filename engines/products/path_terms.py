@@ -57,4 +57,6 @@ class Averaging:
 
     def rolled(self, years: float) -> "Averaging":
         """Fixings that pass are taken at the spot."""
-        return replace(self, times=tuple(tuple(max(t - years, 0.0) for t in ts) for ts in self.times))
+        return replace(
+            self, times=tuple(tuple(max(t - years, 0.0) for t in ts) for ts in self.times)
+        )

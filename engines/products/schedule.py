@@ -50,7 +50,11 @@ def schedule_of(
         conditions, coupons = list(bond_conditions(contract, market.assets[0])), contract.coupons
         redemption, slack, also = contract.redemption, SAME_TIME, (*also, contract.settlement)
     else:
-        conditions, slack, redemption = list(option_conditions(contract)), 0.0, contract.unpaid_rebate
+        conditions, slack, redemption = (
+            list(option_conditions(contract)),
+            0.0,
+            contract.unpaid_rebate,
+        )
     dividends = market.dividends(0, contract.expiry + slack)
     dates = {0.0, contract.expiry, *also, *(d.time for d in dividends), *(c.time for c in coupons)}
     dates.update(date for condition in conditions for date in (condition.start, condition.end))

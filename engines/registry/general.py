@@ -8,7 +8,7 @@ from engines.methods.analytic.european import price_european
 from engines.methods.auto import needs_one_asset, price_auto, price_one_asset
 from engines.methods.stochastic_correlation.auto import price_stochastic_correlation
 from engines.products.payoffs import WeightedSum
-from engines.registry.features import CURVES, DETERMINISTIC, ONE_ASSET_PATHS, Feature
+from engines.registry.features import CURVES, ONE_ASSET_PATHS, Feature
 from engines.registry.row import ON_ONE_ASSET, ON_SEVERAL, Row
 
 _MOST_LATTICE_ASSETS = 5
@@ -63,13 +63,6 @@ ROWS = (
         CURVES,
         ("stochastic_correlation",),
         assets=(2, 2),
-    ),
-    _auto(
-        "An extrapolated finite-difference grid.",
-        price_one_asset,
-        ON_ONE_ASSET,
-        ONE_ASSET_PATHS | DETERMINISTIC | {Feature.SURFACE, Feature.BARRIERS},
-        finds_buckets=True,
     ),
     _exact(
         "closed_form",

@@ -19,7 +19,8 @@ def state_by_state(rows: Sequence[Row]) -> Row:
         return next(fitting, None) or max(reversed(rows), key=lambda row: row.closeness(state))
 
     def price_state(state: OptionJob) -> Valuation:
-        return serving(state).value(state)
+        row = serving(state)
+        return row.value(row.with_own_default(state))
 
     def objection(job: OptionJob) -> str | None:
         reasons = (serving(state).mismatch(state) for state in state_jobs(job).values())
@@ -39,6 +40,7 @@ def state_by_state(rows: Sequence[Row]) -> Row:
         objection=objection,
         cost=cost if first.cost else None,
         delegates=True,
+        least_share=None,
     )
     if first.name != "auto":
         return mixed

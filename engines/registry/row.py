@@ -1,7 +1,7 @@
 """One row of the method table."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import partial
 from typing import Any, get_args
@@ -55,6 +55,11 @@ class Row:
     cost: Callable[[Job[Any]], Cost] | None = None
     finds_buckets: bool = False
     delegates: bool = False
+    least_share: Callable[[Job[Any]], float] | None = None
+
+    def with_own_default(self, job: Job[Any]) -> Job[Any]:
+        """The job with this row's default tolerance, if that is looser than the usual one."""
+        return replace(job, least_share=self.least_share(job)) if self.least_share else job
 
     def value(self, job: Job[Any]) -> Valuation:
         """For a job that the row serves."""
@@ -101,11 +106,12 @@ class Row:
     def _as_priced(self, job: Job[Any]) -> Job[Any]:
         return textbook_equivalent(job) if self._needs_equivalent(job) else job
 
-    def closeness(self, job: Job[Any]) -> tuple[bool, ...]:
+    def closeness(self, job: Job[Any]) -> tuple[int, ...]:
         """How nearly the row fits, to pick the most useful reason for a refusal."""
         return (
             job.product in self.products,
             job.model.name in self.models,
             job.contract.exercise in self.exercises,
             self.assets[0] <= len(job.market.assets) <= self.assets[1],
+            -len(features_of(self._as_priced(job)) - self.honours),
         )

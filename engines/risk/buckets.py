@@ -1,4 +1,8 @@
-"""Risk by pillar. `Greeks.buckets` holds an array for `rate`, for `credit` and for each `vol.N`."""
+"""Risk by pillar.
+
+A method's `Greeks.buckets` holds an array for `rate`, for `credit` and for each asset's `vol.N`.
+`reconciled` gives them the answer's shape, in which `vol` is a list.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -47,7 +51,9 @@ def pillars_of(job: Job[Any]) -> dict[str, Pillars]:
 
     found = {"rate": of_curve(market.rate.times, market.with_rate_shifted)}
     if market.credit:
-        found["credit"] = of_curve(market.credit.curve.times, lambda s: with_credit_shifted(market, s))
+        found["credit"] = of_curve(
+            market.credit.curve.times, lambda s: with_credit_shifted(market, s)
+        )
     return found | {f"vol.{index}": of_vols(index) for index in range(len(market.assets))}
 
 
@@ -84,7 +90,8 @@ def reconciled(job: Job[Any], valuation: Valuation) -> Valuation:
 
     A method may leave out the buckets of an input that has one pillar, or that does not matter.
     """
-    totals, buckets, apart = totals_of(valuation.greeks), {}, []
+    totals, apart = totals_of(valuation.greeks), []
+    buckets: dict[str, Any] = {}
     scale, life = job.contract.scale(job.market), job.contract.expiry
     for name, pillars in pillars_of(job).items():
         total, found = totals.get(name, 0.0), (valuation.greeks.buckets or {}).get(name)
@@ -97,6 +104,11 @@ def reconciled(job: Job[Any], valuation: Valuation) -> Valuation:
         buckets[name] = found + gap * abs(found) / gross if gross else found
         if abs(gap) > _AGREEMENT * max(gross, 0.05 * scale * min(life, life**0.5)):
             apart.append(f"{name} by {gap:.3g}")
+    market = job.market
+    for name, curve in (("rate", market.rate), ("credit", market.credit and market.credit.curve)):
+        if curve and curve.starts_today:
+            buckets[name] = np.append(0.0, buckets[name])
+    buckets["vol"] = [buckets.pop(f"vol.{index}") for index in range(len(market.assets))]
     message = f"these buckets were moved to add up to their Greek: {', '.join(apart)}"
     warnings = (*valuation.warnings, *[Notice("greeks_approximate", message)] * bool(apart))
     return replace(valuation, greeks=replace(valuation.greeks, buckets=buckets), warnings=warnings)

@@ -57,7 +57,9 @@ def bumped_greeks(
     absent = {"credit": not job.market.credit, "model": not bumps.model, "fx_delta": not is_apart}
     wanted = {name for name in job.greeks if not absent.get(name)}
     missing = [name for name, value in vars(known).items() if name in wanted and value is None]
-    found = replace(known, **{name: getattr(bumper, name)() for name in missing if name != "buckets"})
+    found = replace(
+        known, **{name: getattr(bumper, name)() for name in missing if name != "buckets"}
+    )
     return replace(found, buckets=bumper.buckets(found)) if "buckets" in wanted else found
 
 

@@ -105,7 +105,9 @@ def price_by_equivalent(price: Pricer, job: Job[Any]) -> Valuation:
         )
 
     products = np.outer(base.vols, base.vols) * life
-    shares = np.divide(job.market.overlaps(life), products, np.ones_like(products), where=products > 0)
+    shares = np.divide(
+        job.market.overlaps(life), products, np.ones_like(products), where=products > 0
+    )
     known = Greeks(
         slopes.delta,
         slopes.gamma,

@@ -32,14 +32,19 @@ def payment_greeks(delta: float) -> Greeks:
     return Greeks(np.array([delta]), zeros, zeros[0], 0.0, 0.0, zeros[0], zeros)
 
 
+def is_exercised(job: OptionJob, price: float) -> bool:
+    spot = job.market.assets[0].spot
+    paid = exercise_value(job.contract, spot)
+    return paid > 0 and price <= paid + _EXERCISE_SLACK * spot
+
+
 def option_greeks(
     job: OptionJob, revalue: Revalue, base: SpotValue, bumps: Bumps | None = None
 ) -> Greeks:
     """Vega and the rhos come from `revalue`, and so does theta under a surface."""
-    market, life = job.market, job.contract.expiry
-    asset, size = market.assets[0], float(market.sizes(life)[0])
-    spot, vol = asset.spot, asset.black_vol(life) / (size if asset.is_normal else 1.0)
-    if (paid := exercise_value(job.contract, spot)) > 0 and base.price <= paid + _EXERCISE_SLACK * size:
+    asset, life = job.market.assets[0], job.contract.expiry
+    vol = asset.black_vol(life)
+    if is_exercised(job, base.price):
         return payment_greeks(Claim.of(job.contract).shares)
     _, delta, gamma = with_smile_moving(job, revalue, base, base)
     theta = None if asset.has_surface else _theta(job, base)
@@ -55,12 +60,13 @@ def _theta(job: OptionJob, base: SpotValue) -> float:
     market, asset = job.market, job.market.assets[0]
     soon = min(market.pillars(job.contract.expiry), default=1.0)
     carry, variance = float(market.carry(soon)[0]) / soon, float(market.variances(soon)[0]) / soon
-    level = 1.0 if asset.is_normal else asset.spot
-    moves = carry * level * base.delta + variance * level**2 / 2 * base.gamma
+    moves = carry * asset.spot * base.delta + variance * asset.spot**2 / 2 * base.gamma
     return market.rate.forward(0.0) * base.price - moves
 
 
-def with_smile_moving(job: Job[Any], revalue: Revalue, base: SpotValue, held: SpotValue) -> SpotValue:
+def with_smile_moving(
+    job: Job[Any], revalue: Revalue, base: SpotValue, held: SpotValue
+) -> SpotValue:
     """Delta and gamma that hold a surface's quotes, from `held`, which hold its local volatility.
 
     The spot itself stays, so no bump crosses a barrier or an exercise boundary.
@@ -75,4 +81,6 @@ def with_smile_moving(job: Job[Any], revalue: Revalue, base: SpotValue, held: Sp
     )
     step = shift * asset.spot
     bend = (up.delta - down.delta) / step + (up.price - 2 * base.price + down.price) / step**2
-    return SpotValue(held.price, held.delta + (up.price - down.price) / (2 * step), held.gamma + bend)
+    return SpotValue(
+        held.price, held.delta + (up.price - down.price) / (2 * step), held.gamma + bend
+    )

@@ -15,7 +15,11 @@ def digital(
     count = len(market.assets)
     covariance = market.covariance(expiry)
     carry = market.carry(expiry)
-    mean = np.log(market.spots / payoff.strikes) + carry - covariance.diagonal() / 2
+    mean = (
+        np.log(market.spots / np.maximum(payoff.strikes, 1e-200))
+        + carry
+        - covariance.diagonal() / 2
+    )
     amount = float(market.rate.discount(expiry))
     paid_in = np.zeros(count)
     if payoff.pays_asset:

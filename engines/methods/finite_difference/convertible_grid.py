@@ -16,8 +16,8 @@ from engines.numerics.arrays import Floats, Ints
 from engines.numerics.time_grid import GRADED, SAME_TIME, step_times
 from engines.products.conditions import CALL
 from engines.products.schedule import CASH, FIRST, KIND, LAST, LOW, Schedule, schedule_of
-from engines.risk.bumping import Bumps
 from engines.risk.bond import bond_greeks, bond_repricings
+from engines.risk.bumping import Bumps
 from engines.risk.refinement import ErrorModel, Margins
 from engines.valuation import Greeks
 

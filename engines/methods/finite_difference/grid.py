@@ -1,5 +1,6 @@
 """What the solver needs from a kind of contract."""
 
+import math
 from abc import ABC, abstractmethod
 from functools import partial
 from typing import Any
@@ -24,6 +25,7 @@ class Grid(ABC):
     """Laid out for one job. It also prices that job with small bumps, on the same nodes."""
 
     error_model: ErrorModel
+    least_price = -math.inf
 
     def __init__(self, job: Job[Any]) -> None:
         self.job = job

@@ -6,10 +6,9 @@ from typing import Any
 from engines.job import UNAFFORDABLE, Cost, Job
 from engines.methods.bond_details import with_details
 from engines.methods.finite_difference.convertible_grid import ConvertibleGrid
-from engines.methods.finite_difference.grid import SECOND_ORDER
+from engines.methods.finite_difference.grid import SECOND_ORDER, Grid
 from engines.methods.finite_difference.option_grid import OptionGrid
 from engines.products.convertible import Convertible
-from engines.products.one_asset import exercise_value
 from engines.risk.convergence import GreekLadder, converge_greeks
 from engines.risk.refinement import Ladder, Sample, refine
 from engines.valuation import Greeks, Notice, Valuation
@@ -25,8 +24,13 @@ _STALLED = Notice(
 
 def price_on_grid(job: Job[Any]) -> Valuation:
     """Value a convertible, or an option on one asset that has not terminated."""
-    is_bond, scale = isinstance(job.contract, Convertible), job.contract.scale(job.market)
-    grid = ConvertibleGrid(job) if is_bond else OptionGrid(job)
+    if isinstance(job.contract, Convertible):
+        return with_details(job, price_on(ConvertibleGrid(job)))
+    return price_on(OptionGrid(job))
+
+
+def price_on(grid: Grid) -> Valuation:
+    job, scale = grid.job, grid.job.contract.scale(grid.job.market)
     lowest, tolerance = grid.error_model.fewest - 1, job.tolerance
 
     def sample_at(level: int) -> Sample:
@@ -48,10 +52,8 @@ def price_on_grid(job: Job[Any]) -> Valuation:
     level, price, error = refine(ladder, grid.error_model, tolerance)
     greek_ladder = GreekLadder(greeks_at, greek_cost, SECOND_ORDER, wary=True, lowest=lowest)
     greeks, doubts = converge_greeks(job, greek_ladder, level)
-    if not is_bond:  # extrapolation may have undershot
-        price = max(price, exercise_value(job.contract, job.market.assets[0].spot), 0.0)
+    price = max(price, grid.least_price)  # extrapolation may have undershot
     method: dict[str, str | int] = {"name": "finite_difference", **grid.size(level)}
     converged = error <= tolerance and not grid.has_stalled
     warnings = (*doubts, *[_STALLED] * grid.has_stalled)
-    valuation = Valuation(price, method, error, converged, greeks, warnings)
-    return with_details(job, valuation) if is_bond else valuation
+    return Valuation(price, method, error, converged, greeks, warnings)

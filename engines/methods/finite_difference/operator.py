@@ -71,7 +71,7 @@ def boundaries_of(table: Floats, stock: Floats) -> Boundaries:
 def fill_system(
     system: System, bounds: Boundaries, lead: float, variances: Floats, drifts: Floats
 ) -> None:
-    """`variances` and `drifts` are per step and node, and `lead` is the scheme's weight on the new value.
+    """`variances` and `drifts` are per step and node; `lead` is the weight on the new value.
 
     Differences are central, with just enough added diffusion to keep the weights positive. A
     boundary stands in for the node beyond it (Shortley and Weller 1938).

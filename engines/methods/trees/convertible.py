@@ -22,8 +22,8 @@ from engines.numerics.time_grid import SAME_TIME
 from engines.products.conditions import TIE
 from engines.products.rights import ActiveRights, conditions_during, fill_rights
 from engines.products.schedule import schedule_of
-from engines.risk.bumping import Bumps
 from engines.risk.bond import bond_greeks, bond_repricings
+from engines.risk.bumping import Bumps
 from engines.risk.one_asset import SpotValue
 from engines.valuation import Valuation
 

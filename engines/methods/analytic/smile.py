@@ -1,0 +1,39 @@
+"""European vanillas and digitals on one asset, read off its fitted surface."""
+
+import numpy as np
+
+from engines.job import OptionJob
+from engines.products.one_asset import Claim
+from engines.risk.bumping import Bumps, bumped_greeks
+from engines.valuation import Greeks, Valuation
+
+_ROUNDING = 1e-10  # of the scale
+_SPOT_BUMP = 0.005  # of a standard deviation
+
+
+def why_not_on_the_smile(job: OptionJob) -> str | None:
+    return None if job.market.assets[0].has_surface else "it needs a volatility surface"
+
+
+def price_on_smile(job: OptionJob) -> Valuation:
+    """Exact for the fitted surface: local volatility gives back these prices (Dupire 1994)."""
+    life, price = job.contract.expiry, _value(job)
+    deviation = min(job.market.assets[0].black_vol(life) * life**0.5, 1.0)
+    bumps = Bumps(spot=max(_SPOT_BUMP * deviation, 1e-6), vol=1e-5, rate=1e-5, time=1e-5)
+    error = _ROUNDING * job.contract.scale(job.market)
+    greeks = bumped_greeks(job, _value, price, bumps, Greeks())
+    return Valuation(max(price, 0.0), {"name": "closed_form"}, error, greeks=greeks)
+
+
+def _value(job: OptionJob) -> float:
+    claim, expiry, smiles = Claim.of(job.contract), job.contract.expiry, job.market.smiles(0)
+    forward = float(smiles.forward.price(expiry))
+    chance, asset_part = 1.0, forward  # of ending above the strike
+    if claim.strike > 0:
+        calls, chances = smiles.calls(expiry, np.array([claim.strike]))
+        chance, asset_part = chances[0], calls[0] + claim.strike * chances[0]
+    if claim.side < 0:
+        chance, asset_part = 1 - chance, forward - asset_part
+    return float(
+        (claim.shares * asset_part + claim.cash * chance) * job.market.rate.discount(expiry)
+    )

@@ -1,0 +1,5 @@
+"""Formulas for options on averages."""
+
+from engines.registry.row import Row
+
+ROWS: tuple[Row, ...] = ()
