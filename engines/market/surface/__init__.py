@@ -1,41 +1,69 @@
-"""A quoted surface made smooth and free of arbitrage, and its local volatility (Dupire 1994)."""
+"""A quoted surface made smooth and free of arbitrage, and its local volatility (Dupire 1994).
 
-from collections.abc import Iterator
-from typing import Protocol
+`quotes` takes out the dividends, `smoothing` draws each date's smile, `fit` moves the smiles until
+the conditions of `arbitrage` hold, and `review` judges the change. `Smiles` is the result.
+"""
 
-from engines.errors import Refusal
+from hashlib import sha256
+from threading import Lock
+
+import numpy as np
+from cachetools import LRUCache, cached
+
+from engines.errors import Location, Refusal
 from engines.market.forward import Forward
+from engines.market.surface.fit import Fit, fit_quotes
+from engines.market.surface.quotes import Levels
+from engines.market.surface.review import largest_change, refuse_falling_variance
+from engines.market.surface.smiles import Smiles
 from engines.market.volatility import VolSurface
-from engines.numerics.arrays import Floats
+from engines.numerics.arrays import Flags, Floats
 
+__all__ = ["Smiles", "fit_smiles"]
 
-class Smiles(Protocol):
-    """A fitted surface. Prices and strikes are in the asset's quoted price."""
-
-    @property
-    def forward(self) -> Forward: ...
-
-    @property
-    def adjustment(self) -> str | None:
-        """The largest change that removing arbitrage made, and its place, if it is worth saying."""
-
-    def calls(self, time: float, strikes: Floats) -> tuple[Floats, Floats]:
-        """The undiscounted calls, and the probabilities of ending above the strikes."""
-
-    def local_variances(self, times: Floats, prices: Floats) -> Floats:
-        """The log price's variance over each step between `times` (rows) at prices (columns)."""
-
-    def price_range(self, time: float, deviations: float) -> tuple[float, float]:
-        """The prices beyond which the asset ends as rarely as beyond so many normal deviations."""
-
-    def directions(self, until: float) -> Iterator[tuple[Floats, Floats]]:
-        """For buckets: shifts of the quotes that between them make every change up to `until`.
-
-        With each come weights. The derivatives along the shifts, so weighted, add up to the
-        derivative to each quote. Both are shaped as the quotes.
-        """
+# About 100 MB: a coefficient costs up to 1 kB, and a quote a tenth of that.
+_COEFFICIENTS_KEPT = 100_000
+_Fitted = tuple[Fit, Flags, Floats, str | None]
 
 
 def fit_smiles(surface: VolSurface, forward: Forward, index: int) -> Smiles:
     """`index` is the asset's place in the market, for a refusal."""
-    raise Refusal("unsupported_method", "no method takes a surface", ("market", "assets", index))
+    levels, anchor = Levels.of(surface, forward), surface.anchor
+    if np.any(levels.forwards <= levels.cash):
+        message = "the cash dividends up to the surface's last date are worth more than the spot"
+        raise Refusal("invalid_market", message, ("market", "assets", index, "dividends"))
+    if isinstance(anchor, Smiles) and anchor.used.shape == surface.vols.shape:
+        quotes, slopes = levels.pure_quotes(anchor.used)
+        coefficients = anchor.fit.following(quotes)
+        return Smiles(
+            forward, anchor.adjustment, anchor.used, quotes, slopes, anchor.fit, coefficients
+        )
+    fit, used, slopes, adjustment = _fitted(levels, ("market", "assets", index, "vol"))
+    return Smiles(forward, adjustment, used, fit.quotes, slopes, fit, fit.coefficients)
+
+
+def _key(levels: Levels, _: Location) -> tuple[bytes, int, bool]:
+    surface = levels.surface
+    arrays = surface.times, surface.levels, surface.vols, levels.forwards, levels.cash
+    digest = sha256(b"".join(array.tobytes() for array in arrays)).digest()
+    return digest, len(surface.times), surface.by_moneyness
+
+
+def _size(fitted: _Fitted) -> int:
+    return len(fitted[0].coefficients) + len(fitted[2]) // 10
+
+
+@cached(LRUCache(_COEFFICIENTS_KEPT, _size), key=_key, lock=Lock())
+def _fitted(levels: Levels, loc: Location) -> _Fitted:
+    used = levels.usable()
+    if not used.any(axis=1).all():
+        row = int(np.argmin(used.any(axis=1)))
+        message = (
+            f"time {levels.surface.times[row]:.4g} has no quote at a strike clear of the cash "
+            "dividends still to come"
+        )
+        raise Refusal("invalid_market", message, (*loc, "vols", row))
+    quotes, slopes = levels.pure_quotes(used)
+    fit = fit_quotes(quotes)
+    refuse_falling_variance(fit, loc)
+    return fit, used, slopes, largest_change(levels, fit, loc)
