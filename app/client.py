@@ -1,7 +1,7 @@
 """A typed client for the service. Importing it loads no numba."""
 
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
@@ -16,6 +16,8 @@ from app.decoding import parse_request
 from app.problems import ProblemError
 from schemas.answers import PriceAnswer, Problem
 from schemas.batch import BatchFailure, BatchResult
+from schemas.book import BookMarket, BookRequest, BookScenario, Position
+from schemas.book_answers import BookAnswer, BookProgress
 from schemas.implied import ImpliedAnswer
 from schemas.requests import REQUEST_TYPES, PriceRequest
 from schemas.scenarios import Scenario, ScenariosAnswer
@@ -28,7 +30,9 @@ _T = TypeVar("_T")
 _PRICE = TypeAdapter(PriceAnswer)
 _BATCH_ITEM: TypeAdapter[BatchResult | BatchFailure] = TypeAdapter(BatchResult | BatchFailure)
 _SCENARIOS = TypeAdapter(ScenariosAnswer)
+_OBJECT = TypeAdapter(dict[str, Any])
 _IMPLIED = TypeAdapter(ImpliedAnswer)
+_NDJSON = "application/x-ndjson"
 _ITEMS_PER_BATCH = 10_000
 _LONGEST_WAIT_SECONDS = 60.0
 _DROPS = (httpx.ReadError, httpx.WriteError, httpx.RemoteProtocolError)
@@ -125,6 +129,35 @@ class Client:
         body = {"request": request, "scenarios": list(scenarios)}
         return self._call("/v1/scenarios", body, _SCENARIOS)
 
+    def book(
+        self,
+        market: BookMarket | BookRequest | Mapping[str, Any],
+        positions: Iterable[Position | Mapping[str, Any]] | None = None,
+        scenarios: Iterable[BookScenario | Mapping[str, Any]] = (),
+        *,
+        greeks: bool | Iterable[str] | None = None,
+        progress: Callable[[BookProgress], object] | None = None,
+    ) -> BookAnswer:
+        """Value positions in one market. Without `positions`, the first is a whole request.
+
+        `progress` is called a few times a second while the service works.
+        """
+        body: dict[str, Any] = dict(market) if positions is None else {"market": market}
+        if positions is not None:
+            body["positions"] = list(positions)
+        if shifts := list(scenarios):
+            body["scenarios"] = shifts
+        if greeks is not None:
+            body["greeks"] = greeks if isinstance(greeks, bool) else list(greeks)
+        retries = _Retries(self._retries)
+        while True:
+            with (
+                _as_pricer_error(),
+                retries.forgiving_a_drop(),
+                self._post("/v1/book?progress=true", body, _NDJSON, retries) as response,
+            ):
+                return _book_in(_lines(response.iter_bytes()), progress)
+
     def implied(
         self,
         request: _Request,
@@ -147,7 +180,7 @@ class Client:
             indices, body = dict(enumerate(unanswered)), {"requests": list(unanswered.values())}
             with (
                 retries.forgiving_a_drop(),
-                self._post("/v1/batch", body, "application/x-ndjson", retries) as response,
+                self._post("/v1/batch", body, _NDJSON, retries) as response,
             ):
                 for line in _lines(response.iter_bytes()):
                     item = _BATCH_ITEM.validate_json(line)
@@ -199,6 +232,24 @@ def _product_of(request: _Request) -> str:
         return parse_request(request).product
     except ProblemError as error:
         raise PricerError(error.problem) from None
+
+
+def _book_in(
+    lines: Iterable[bytes], progress: Callable[[BookProgress], object] | None
+) -> BookAnswer:
+    positions, summary = [], None
+    for line in map(_OBJECT.validate_json, lines):
+        if "index" in line:
+            positions.append(line)
+        elif "total" in line:
+            summary = line
+        elif "progress" in line and progress:
+            progress(BookProgress.model_validate(line["progress"]))
+    if summary is None:
+        raise _failure(502, "bad_answer", "the answer ended before the book's totals")
+    answer = BookAnswer.model_validate({"positions": positions, **summary})
+    answer.positions.sort(key=lambda position: position.index)
+    return answer
 
 
 def _plain(value: Any) -> Any:

@@ -66,6 +66,11 @@ def overdue(seconds: float) -> ProblemError:
     return ProblemError(504, "deadline_exceeded", detail)
 
 
+def book_too_large(count: int, most: int) -> ProblemError:
+    detail = f"{count} positions are over the limit of {most} (PRICER_MAX_POSITIONS)"
+    return ProblemError(413, "book_too_large", detail, [(("positions",), detail)])
+
+
 def invalid_request(
     errors: Sequence[Mapping[str, Any]], document: Any, is_whole: bool = True
 ) -> ProblemError:

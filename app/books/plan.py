@@ -11,7 +11,7 @@ from app.books.market import NamedMarket
 from app.books.shifts import Shifts
 from app.books.valuing import Setting
 from app.decoding import decode_json, id_of, parse_document
-from app.problems import ProblemError
+from app.problems import ProblemError, book_too_large
 from app.workers.backend import Shared, seal
 from engines.errors import Refusal
 from engines.job import Cost
@@ -75,7 +75,8 @@ def plan_book(document: Any, limit: Cost, most_positions: int) -> Plan:
     """Raises `ProblemError` or `Refusal` for a fault that lies outside the positions."""
     positions = document.get("positions") if isinstance(document, dict) else None
     if isinstance(positions, list):
-        check_count(len(positions), most_positions)
+        if len(positions) > most_positions:
+            raise book_too_large(len(positions), most_positions)
         document = {**document, "positions": []}
     book = parse_document(document, BookRequest)
     assert positions is not None
@@ -89,12 +90,6 @@ def plan_book(document: Any, limit: Cost, most_positions: int) -> Plan:
         Paged(_holdings(positions, market, book.greeks)),
         [scenario.name for scenario in book.scenarios],
     )
-
-
-def check_count(count: int, most_positions: int) -> None:
-    if count > most_positions:
-        detail = f"{count} positions are over the limit of {most_positions} (PRICER_MAX_POSITIONS)"
-        raise ProblemError(413, "book_too_large", detail, [(("positions",), detail)])
 
 
 def terms_of(position: Position, greeks: bool | Sequence[str]) -> dict[str, Any]:

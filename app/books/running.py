@@ -88,7 +88,7 @@ class BookRun:
         return number, holding, finish_answer(*found)
 
     async def _revalue(self, number: int, holding: Holding) -> _Revalued:
-        parts = []
+        parts: list[dict[str, Any]] = []
         if self._answers[number]:
             parts, rest = await self._step(holding, Run())
             if rest is not None:
@@ -137,7 +137,7 @@ def _split(run: Run, parts: int) -> list[Run]:
 
 
 def _lines(holders: Sequence[Holder], outcome: bytes | ProblemError) -> list[tuple[int, bytes]]:
-    price = orjson.loads(outcome)["price"] if isinstance(outcome, bytes) else None
+    price = orjson.loads(outcome)["price"] if isinstance(outcome, bytes) else 0.0
     lines = []
     for holder in holders:
         start = b'{"index":%d,"id":%b,' % (holder.place, orjson.dumps(holder.id))

@@ -1,11 +1,32 @@
 """The `lattice-pricer` command. Each command imports what it needs, so that --help is quick."""
 
 import sys
-from typing import Annotated
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+if TYPE_CHECKING:
+    from app.tables import Conventions
+
 cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+Url = Annotated[str | None, typer.Option(help="Price on this server, not here.")]
+ApiKey = Annotated[str | None, typer.Option(envvar="PRICER_API_KEY", help="The server's key.")]
+AsJson = Annotated[
+    bool, typer.Option("--json", help="Print the service's own answer, not a table.")
+]
+
+_settling = partial(typer.Option, rich_help_panel="For a table that can be read in two ways")
+Dates = Annotated[
+    Literal["day-first", "month-first"] | None, _settling(help="How to read 03/04/2027.")
+]
+DecimalMark = Annotated[
+    Literal["point", "comma"] | None, _settling(help="The decimal mark, which settles 1,250.")
+]
+Encoding = Annotated[str | None, _settling(help="The code page of text that is not Unicode.")]
+SheetName = Annotated[str | None, _settling(help="The workbook's sheet to read.")]
 
 
 @cli.callback()
@@ -30,13 +51,9 @@ def price(
         str | None,
         typer.Argument(help="A request or a book, as JSON or JSON Lines; - is standard input."),
     ] = None,
-    url: Annotated[str | None, typer.Option(help="Price on this server, not here.")] = None,
-    api_key: Annotated[
-        str | None, typer.Option(envvar="PRICER_API_KEY", help="The server's key.")
-    ] = None,
-    as_json: Annotated[
-        bool, typer.Option("--json", help="Print the service's own answer, not a table.")
-    ] = False,
+    url: Url = None,
+    api_key: ApiKey = None,
+    as_json: AsJson = False,
 ) -> None:
     """Price a request or a book. Exits with 1 if any failed, or 2 if none could be tried."""
     from app.cli.price_file import price_file
@@ -44,6 +61,39 @@ def price(
     if file is None and sys.stdin.isatty():
         raise typer.BadParameter("name a file, or pipe requests to standard input")
     raise typer.Exit(price_file(file or "-", url, api_key, as_json))
+
+
+@cli.command()
+def book(
+    positions: Annotated[
+        str, typer.Argument(help="The positions, as CSV, xlsx or JSON; - is standard input.")
+    ],
+    market: Annotated[
+        str | None, typer.Option(metavar="FILE", help="The market, as JSON, xlsx or CSV.")
+    ] = None,
+    scenarios: Annotated[
+        str | None, typer.Option(metavar="FILE", help="The scenarios, as CSV, xlsx or JSON.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the report, as .xlsx or .csv.")
+    ] = None,
+    greeks: Annotated[
+        str | None, typer.Option(help="all (the default), none, or names, as in delta,buckets.")
+    ] = None,
+    url: Url = None,
+    api_key: ApiKey = None,
+    as_json: AsJson = False,
+    dates: Dates = None,
+    decimal: DecimalMark = None,
+    encoding: Encoding = None,
+    sheet: SheetName = None,
+) -> None:
+    """Value positions in one market. Exits with 1 if any failed, or 2 if none could be tried."""
+    from app.cli.book_file import BookOptions, book_file
+
+    conventions = _conventions(dates, decimal, encoding, sheet)
+    options = BookOptions(conventions, greeks, url, api_key, as_json, out)
+    raise typer.Exit(book_file(positions, market, scenarios, options))
 
 
 @cli.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})
@@ -55,6 +105,15 @@ def worker(
     from app.cli.cluster_worker import keep_worker_running
 
     raise typer.Exit(keep_worker_running(scheduler, context.args))
+
+
+def _conventions(
+    dates: Dates, decimal: DecimalMark, encoding: Encoding, sheet: SheetName
+) -> "Conventions":
+    from app.tables import Conventions
+
+    order: Any = dates and dates.replace("-", "_")
+    return Conventions(order, decimal, encoding, sheet)
 
 
 def main() -> None:

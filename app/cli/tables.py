@@ -5,6 +5,7 @@ from typing import Any
 
 from app.cli.reading import Entry
 from app.cli.running import Outcome
+from app.cli.terminal import printable
 
 _UNITS = {
     "delta": "per 1.0 of spot",
@@ -15,17 +16,23 @@ _UNITS = {
     "dividend_rho": "per 1.0 of yield",
     "correlation": "per 1.0 of correlation",
     "credit": "per 1.0 of credit",
+    "fx_delta": "per 1.0 of the exchange rate",
 }
 
 
 def answer_table(answer: Outcome) -> str:
     """One answer in full. A Greek has a column for each asset."""
     summary = [("id", str(answer["id"]))] if "id" in answer else []
+    details = dict(answer.get("details", {}))
+    flows = [
+        (str(flow.get("date") or _number(flow["time"])), _number(flow["amount"]))
+        for flow in details.pop("cash_flows", None) or ()
+    ]
     summary += [
         ("price", _price(answer)),
         ("error estimate", _error_estimate(answer)),
         ("method", _method(answer)),
-        *((name, _number(value)) for name, value in answer.get("details", {}).items()),
+        *((name, _number(value)) for name, value in details.items() if value is not None),
     ]
     greeks = list(_greek_rows(answer["greeks"]))
     width = max((len(numbers) for _, numbers, _ in greeks), default=0)
@@ -34,7 +41,12 @@ def answer_table(answer: Outcome) -> str:
         for name, numbers, unit in greeks
     ]
     warnings = [printable(f"warning: {warning['message']}") for warning in answer["warnings"]]
-    blocks = _aligned(summary, "<<"), _aligned(rows, f"<{'>' * width}<"), "\n".join(warnings)
+    blocks = (
+        aligned(summary, "<<"),
+        aligned(rows, f"<{'>' * width}<"),
+        aligned([("cash flows", ""), *flows], "<>") if flows else "",
+        "\n".join(warnings),
+    )
     return "\n\n".join(filter(None, blocks))
 
 
@@ -55,20 +67,15 @@ def book_table(entries: Sequence[Entry], outcomes: Sequence[Outcome]) -> str:
         notes += [f"warning: {entry.place}: {w['message']}" for w in outcome["warnings"]]
     failed = sum("error" in outcome for outcome in outcomes)
     notes.append(f"{len(outcomes) - failed} priced, {failed} failed")
-    return _aligned(rows, "<<>><<") + "\n\n" + "\n".join(map(printable, notes))
-
-
-def printable(text: str) -> str:
-    """A caller's text, with anything that could steer a terminal spelled out."""
-    if text.isprintable():
-        return text
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+    return aligned(rows, "<<>><<") + "\n\n" + "\n".join(map(printable, notes))
 
 
 def _greek_rows(greeks: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, list[float], str]]:
     for name, value in greeks.items():
         unit = "per 1.0 of the parameter" if prefix else _UNITS.get(name, "")
-        if isinstance(value, dict):
+        if name == "buckets":
+            yield from _bucket_rows(value, name)
+        elif isinstance(value, dict):
             yield from _greek_rows(value, f"{prefix}{name}.")
         elif not isinstance(value, list):
             yield prefix + name, [value], unit
@@ -79,8 +86,18 @@ def _greek_rows(greeks: dict[str, Any], prefix: str = "") -> Iterator[tuple[str,
             yield from (("", row, "") for row in value[1:])
 
 
-def _number(value: float) -> str:
-    return f"{value + 0.0:.6g}"
+def _bucket_rows(value: Any, name: str) -> Iterator[tuple[str, list[Any], str]]:
+    """A row for each innermost list, named by its path."""
+    entries = value if isinstance(value, list) else [value]
+    if isinstance(value, dict) or any(isinstance(entry, list) for entry in entries):
+        for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from _bucket_rows(inner, f"{name}.{key}")
+    elif value is not None:
+        yield name, entries, ""
+
+
+def _number(value: float | None) -> str:
+    return "" if value is None else f"{value + 0.0:.6g}"
 
 
 def _price(answer: Outcome) -> str:
@@ -96,7 +113,7 @@ def _method(answer: Outcome) -> str:
     return ", ".join((answer["method"]["name"], *sizes))
 
 
-def _aligned(rows: Sequence[Sequence[str]], alignments: str) -> str:
+def aligned(rows: Sequence[Sequence[str]], alignments: str) -> str:
     cells = [list(map(printable, row)) for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     lines = (

@@ -17,21 +17,29 @@ Knows = Callable[[str], bool]
 _MOST_TITLE_ROWS = 50
 
 
-def read_table(content: bytes, file: str, knows: Knows, conventions: Conventions) -> Table:
-    """The header is the first row with the most known names. Raises `ProblemError`."""
+def read_table(
+    content: bytes, file: str, knows: Knows, conventions: Conventions, title: str | None = None
+) -> Table:
+    """The header is the first row with the most known names. Raises `ProblemError`.
+
+    A sheet called `title` is taken before any other, unless the conventions name one.
+    """
     sheets = read_sheets(content, file, knows, conventions)
     if conventions.sheet is not None and is_workbook(content):
         titles = ", ".join(str(sheet.title) for sheet in sheets)
         sheets = [s for s in sheets if header_key(s.title) == header_key(conventions.sheet)]
         if not sheets:
             raise unreadable(file, f"--sheet names none of its sheets, which are {titles}")
-    return find_table(sheets, knows, conventions)
+    titled = [sheet for sheet in sheets if header_key(sheet.title) == title]
+    return find_table(titled or sheets, knows, conventions)
 
 
 def read_sheets(content: bytes, file: str, knows: Knows, conventions: Conventions) -> list[Sheet]:
     """A workbook's sheets, or text as one sheet, split by the separator that shows a header."""
     if is_workbook(content):
-        return workbook_sheets(content, file)
+        if not (sheets := workbook_sheets(content, file)):
+            raise unreadable(file, "it has no visible sheet")
+        return sheets
     text, notes = decoded(content, file, conventions.encoding)
     if not text.strip():
         raise unreadable(file, "the file is empty")
@@ -53,7 +61,7 @@ def find_table(sheets: Sequence[Sheet], knows: Knows, conventions: Conventions) 
         first = next((sheet.rows[0].cells for sheet in sheets if sheet.rows), [])
         start = ", ".join(filter(None, map(as_text, first)))[:100]
         reason = "no row has the column names that are needed" + (start and f"; it begins {start}")
-        raise unreadable(sheets[0].place if len(sheets) == 1 else "the workbook", reason)
+        raise unreadable(sheets[0].place if len(sheets) == 1 else sheets[0].file, reason)
     most, start_row, sheet = max(found, key=lambda each: each[0])
     rivals = [str(other.title) for names, _, other in found if 2 * names > most]
     if len(rivals) > 1:

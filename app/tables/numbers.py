@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from decimal import Decimal
 from typing import NamedTuple
 
-from app.tables.sheet import DecimalMark
+from app.tables.sheet import Cell, DecimalMark, Share
 
 _PLAIN = re.compile(r"-?(?:\d{1,15}|0\.\d{1,20}|\d{1,15}\.(?:\d\d?|\d{4,20}))", re.ASCII)
 _DRESSED = re.compile(
@@ -55,6 +55,10 @@ def spelling_of(text: str) -> Spelling:
             if math.isfinite(size):
                 values[mark] = size if signs in ([], ["+"]) else -size
     return Spelling(values, bool(parts["unit"]))
+
+
+def is_share(cell: Cell) -> bool:
+    return spelling_of(cell).is_share if isinstance(cell, str) else isinstance(cell, Share)
 
 
 def marks_proven(texts: Iterable[str]) -> set[DecimalMark]:

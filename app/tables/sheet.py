@@ -26,6 +26,10 @@ class Conventions:
     sheet: str | None = None
 
 
+class Share(float):
+    """A workbook's number that is shown as a percentage."""
+
+
 class Row(NamedTuple):
     number: int
     """From 1, as a spreadsheet shows it."""

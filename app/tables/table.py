@@ -7,7 +7,7 @@ from datetime import date
 from functools import cache
 
 from app.problems import ProblemError
-from app.tables.numbers import marks_proven, spelling_of
+from app.tables.numbers import is_share, marks_proven, spelling_of
 from app.tables.sheet import (
     Cell,
     Conventions,
@@ -70,6 +70,9 @@ class Table:
             self.rows.pop()
             self.notes.append(f"{self.where(last)} is a total, and was left out")
 
+    def label(self, column: int) -> str:
+        return self.headers[column] or f"column {column + 1}"
+
     def where(self, row: Row, column: int | None = None) -> str:
         place = f"{self.place}, row {row.number}"
         return place if column is None else f"{place}, column {self.headers[column] or column + 1}"
@@ -92,13 +95,14 @@ class Table:
 
     def as_number(self, cell: Cell, row: Row, column: int, shares: bool = True) -> float:
         """For a cell, or for one entry of the list in it."""
+        if not shares and is_share(cell):
+            shown = f"{100 * cell:g}%" if isinstance(cell, float) else cell
+            raise self.fault(row, column, f"{shown} is a percentage, but this is an amount")
         if isinstance(cell, int | float) and not isinstance(cell, bool):
-            return cell
-        values, is_share = spelling_of(cell if isinstance(cell, str) else "")
+            return float(cell)
+        values = spelling_of(cell if isinstance(cell, str) else "").values
         if not values:
             raise self.misfit(cell, row, column, "a number")
-        if is_share and not shares:
-            raise self.fault(row, column, f"{cell} is a percentage, but this is an amount")
         if (named := self._conventions.decimal) and named not in values:
             raise self.fault(row, column, f"{cell} is not a number with --decimal {named}")
         if len(set(values.values())) == 1:
@@ -125,9 +129,9 @@ class Table:
             readings = _readings(text)
             if len(readings) < 2:
                 raise self.fault(row, column, str(error)) from None
-        orders = {self._conventions.dates, self._order(column)} & readings.keys()
+        orders = [o for o in readings if o in (self._conventions.dates, self._order(column))]
         if len(orders) == 1:
-            return readings[orders.pop()]
+            return readings[orders[0]]
         choices = (f"{day} with --dates {o.replace('_', '-')}" for o, day in readings.items())
         clash = "; the column's other dates contradict the flag" if orders else ""
         reason = f"{text} is ambiguous: {', or '.join(choices)}{clash}"

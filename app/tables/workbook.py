@@ -10,13 +10,14 @@ from itertools import repeat
 from typing import Any
 
 from app.problems import ProblemError
-from app.tables.sheet import MAX_CELLS, Cell, Row, Sheet, too_large, trimmed, unreadable
+from app.tables.sheet import MAX_CELLS, Cell, Row, Share, Sheet, too_large, trimmed, unreadable
 
 MAX_UNPACKED_BYTES = 2**28
 NOT_CALCULATED = "#UNCALCULATED!"
 
 _MAX_ROWS = 2**20
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_LITERAL = re.compile(r'"[^"]*"|\\.')  # in a number format
 _FORMULA_WITHOUT_VALUE = re.compile(rb"(?:</f>|<f [^>]{0,200}/>)\s*(?:<v ?/>|<v></v>|</c>)")
 
 
@@ -52,7 +53,7 @@ def _sheets(content: bytes, file: str) -> Iterator[Sheet]:
         for number, (cells, twin) in enumerate(zip(_rows(sheet), twins, strict=False), 1):
             if (count := count + len(cells)) > MAX_CELLS or number > _MAX_ROWS:
                 raise too_large(file, f"a workbook has at most {MAX_CELLS} cells")
-            row = Row(number, [_value(cell.value) for cell in cells])
+            row = Row(number, [_value(cell) for cell in cells])
             for column, cell in enumerate(twin):
                 if cell.data_type == "f" and cells[column].data_type == "n":
                     known = row.cells[column]
@@ -82,7 +83,10 @@ def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
     return sheet.iter_rows()
 
 
-def _value(value: Any) -> Cell:
+def _value(cell: Any) -> Cell:
+    value = cell.value
+    if type(value) in (int, float) and "%" in _LITERAL.sub("", cell.number_format):
+        return Share(value)
     if isinstance(value, datetime) and value.time() == time.min:
         return value.date()
     if value is None or isinstance(value, int | float | date):

@@ -8,9 +8,17 @@ from app.web.errors import PROBLEM_JSON
 from schemas.answers import Problem
 from schemas.batch import BatchRequest
 from schemas.book import BookRequest
+from schemas.book_files import BookUploads, ReportRequest, SingleRequest
 from schemas.scenarios import ScenariosRequest
 
-_SELF_READ = (BatchRequest, ScenariosRequest, BookRequest)
+_SELF_READ = (
+    BatchRequest,
+    ScenariosRequest,
+    BookRequest,
+    BookUploads,
+    ReportRequest,
+    SingleRequest,
+)
 _PROBLEMS = {
     "400": "The body is not readable JSON",
     "401": "The API key is missing or wrong",

@@ -43,10 +43,17 @@ class Readers:
 
     async def read(self, function: Callable[..., T], body: Text, *arguments: Any) -> T:
         """`function(body, *arguments)` from a reader. Raises `ProblemError`."""
-        is_long = len(body) > LONG_BODY
+        lane = is_heavy(body), len(body) > LONG_BODY
+        return await self._read(Call(function, (body, *arguments)), lane, len(body) > _LAST_BODY)
+
+    async def read_long(self, function: Callable[..., T], body: bytes, *arguments: Any) -> T:
+        """As `read`, for a body whose size says little of its cost, such as a workbook."""
+        return await self._read(Call(function, (body, *arguments)), (True, True), is_last=True)
+
+    async def _read(self, call: Call, lane: tuple[bool, bool], is_last: bool) -> Any:
         try:
-            async with asyncio.timeout(self._deadline), self._lanes[is_heavy(body), is_long]:
-                result = await self._ask(Call(function, (body, *arguments)), len(body))
+            async with asyncio.timeout(self._deadline), self._lanes[lane]:
+                result = await self._ask(call, is_last)
         except TimeoutError:
             raise overdue(self._deadline) from None
         if not isinstance(result, ProblemError):
@@ -60,7 +67,7 @@ class Readers:
             reader.kill()
         await asyncio.gather(*self._burials.values())
 
-    async def _ask(self, call: Call, size: int) -> Any:
+    async def _ask(self, call: Call, is_last: bool) -> Any:
         # A reader may have died while idle, so the second try is always on a new one.
         for may_reuse in (True, False):
             with suppress(WorkerLost):
@@ -70,7 +77,7 @@ class Readers:
                 except asyncio.CancelledError:
                     reader.kill()
                     raise
-                if size > _LAST_BODY:
+                if is_last:
                     reader.kill()
                 else:
                     self._idle.append(reader)
