@@ -7,26 +7,18 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-if TYPE_CHECKING:
-    from app.tables import Conventions
+from app.cli.options import (
+    ApiKey,
+    AsJson,
+    Dates,
+    DecimalMark,
+    Encoding,
+    SheetName,
+    Url,
+    conventions_of,
+)
 
 cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-
-Url = Annotated[str | None, typer.Option(help="Price on this server, not here.")]
-ApiKey = Annotated[str | None, typer.Option(envvar="PRICER_API_KEY", help="The server's key.")]
-AsJson = Annotated[
-    bool, typer.Option("--json", help="Print the service's own answer, not a table.")
-]
-
-_settling = partial(typer.Option, rich_help_panel="For a table that can be read in two ways")
-Dates = Annotated[
-    Literal["day-first", "month-first"] | None, _settling(help="How to read 03/04/2027.")
-]
-DecimalMark = Annotated[
-    Literal["point", "comma"] | None, _settling(help="The decimal mark, which settles 1,250.")
-]
-Encoding = Annotated[str | None, _settling(help="The code page of text that is not Unicode.")]
-SheetName = Annotated[str | None, _settling(help="The workbook's sheet to read.")]
 
 
 @cli.callback()
@@ -91,7 +83,7 @@ def book(
     """Value positions in one market. Exits with 1 if any failed, or 2 if none could be tried."""
     from app.cli.book_file import BookOptions, book_file
 
-    conventions = _conventions(dates, decimal, encoding, sheet)
+    conventions = conventions_of(dates, decimal, encoding, sheet)
     options = BookOptions(conventions, greeks, url, api_key, as_json, out)
     raise typer.Exit(book_file(positions, market, scenarios, options))
 
@@ -105,15 +97,6 @@ def worker(
     from app.cli.cluster_worker import keep_worker_running
 
     raise typer.Exit(keep_worker_running(scheduler, context.args))
-
-
-def _conventions(
-    dates: Dates, decimal: DecimalMark, encoding: Encoding, sheet: SheetName
-) -> "Conventions":
-    from app.tables import Conventions
-
-    order: Any = dates and dates.replace("-", "_")
-    return Conventions(order, decimal, encoding, sheet)
 
 
 def main() -> None:

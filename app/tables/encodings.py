@@ -12,7 +12,6 @@ _WESTERN = re.compile(
 )
 # Western words have an accent here and there. Other scripts give runs of bytes above 127.
 _OTHER_SCRIPT = re.compile(r"[\xc0-\xff]{4}|(?<![a-zA-Z\xc0-\xff])[\xc0-\xff]{2,}+(?![a-zA-Z])")
-_UTF8_LETTER = re.compile(rb"[\xc3-\xd1][\x80-\xbf]|[\xe2-\xe3][\x80-\xbf]{2}")
 _FOREIGN_WORD = re.compile(rb"[\x80-\xff][^,;\t\r\n\"]{0,23}")
 
 
@@ -29,13 +28,22 @@ def decoded(content: bytes, file: str, encoding: str | None) -> tuple[str, tuple
         start = error.start
     if encoding:
         return _as_named(content, file, encoding), ()
+    if _is_mostly_utf8(content):
+        reason = "this line is not UTF-8, as the rest of the file is; type its accents again"
+        raise unreadable(_line_at(content, start, file), reason)
     with suppress(UnicodeDecodeError):
         text = content.decode("cp1252")
-        is_western = _WESTERN.fullmatch(text) and not _OTHER_SCRIPT.search(text)
-        if is_western and not _UTF8_LETTER.search(content):
+        if _WESTERN.fullmatch(text) and not _OTHER_SCRIPT.search(text):
             return text, (f"{file} is not UTF-8, and was read as cp1252; --encoding names another",)
     reason = f"this is not UTF-8{_readings(content, start)}; name its code page with --encoding"
     raise ambiguous(_line_at(content, start, file), f"{reason}, or save the file as UTF-8")
+
+
+def _is_mostly_utf8(content: bytes) -> bool:
+    """In a code page, few of the bytes above 127 happen to form letters of UTF-8."""
+    text = content.decode("utf-8", "replace")
+    broken, plain = text.count("\ufffd"), len(text.encode("ascii", "ignore"))
+    return len(text) - plain - broken > 2 * broken
 
 
 def _as_named(content: bytes, file: str, encoding: str) -> str:

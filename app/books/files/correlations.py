@@ -47,9 +47,9 @@ def _pairs(table: Table, keys: NameKeys) -> Iterator[_Entry]:
 
 
 def _matrix(table: Table, keys: NameKeys) -> Iterator[_Entry]:
-    first = next(place for place, key in enumerate(table.keys) if keys.knows(key))
-    if first == 0:
-        raise table.fault(table.header, 0, "a matrix needs the assets' names down its left too")
+    """The names down the left are in the first column that holds anything."""
+    filled = (p for p in range(len(table.keys)) if any(r.cells[p] is not None for r in table.rows))
+    first = next(filled, 0) + 1
     across = {
         place: _name(table, table.header, place, keys)
         for place in range(first, len(table.keys))
