@@ -1,9 +1,8 @@
 """The `lattice-pricer` command. Each command imports what it needs, so that --help is quick."""
 
 import sys
-from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated
 
 import typer
 
