@@ -10,8 +10,8 @@ from typing import Any
 from app.problems import ProblemError
 from app.resolve.request import Resolved, resolve_method
 from engines.errors import Refusal
-from engines.job import Job, Method
-from engines.pricing import price
+from engines.job import FREE, Job, Method
+from engines.pricing import price, with_own_default
 from engines.registry import TABLE
 from engines.registry.row import Row
 from schemas.answers import Caution, Problem
@@ -51,7 +51,7 @@ def plan(body: ConvergenceRequest, job: Job[Any]) -> list[Series]:
             sizes = getattr(body, varied) or [own]
             jobs = [replace(single, method=replace(single.method, **{varied: n})) for n in sizes]
         if row.cost:
-            costs = map(row.cost, jobs)
+            costs = (row.estimate(each) or FREE for each in jobs)
             work += sum(cost.work if cost.fits(limit) else _REFUSAL_WORK for cost in costs)
         if work > limit.work:
             message = (
@@ -66,7 +66,7 @@ def plan(body: ConvergenceRequest, job: Job[Any]) -> list[Series]:
 
 def reference_job(job: Job[Any]) -> Job[Any]:
     """`auto` at the request's own tolerance or, without one, at a tenth of the default."""
-    tolerance = job.method.tolerance or job.tolerance / _REFERENCE_TIGHTENING
+    tolerance = job.method.tolerance or with_own_default(job).tolerance / _REFERENCE_TIGHTENING
     limit = replace(job.limit, work=job.limit.work * _OPEN_ENDED_SHARE)
     return replace(job, method=Method(tolerance=tolerance), greeks=frozenset(), limit=limit)
 

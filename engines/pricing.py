@@ -29,6 +29,13 @@ def choose(job: Job[Any]) -> Row:
     return _row_for(_as_it_stands(job)[0])
 
 
+def with_own_default(job: Job[Any]) -> Job[Any]:
+    """The job with the default tolerance of the method that `auto` takes for it, if any does."""
+    standing = _as_it_stands(job)[0]
+    fitting = (row for row in _ROWS_BY_NAME["auto"] if row.mismatch(standing) is None)
+    return row.with_own_default(job) if (row := next(fitting, None)) else job
+
+
 def _as_it_stands(job: Job[Any]) -> tuple[Job[Any], tuple[Notice, ...]]:
     return without_spent_barriers(job) if getattr(job.contract, "barriers", None) else (job, ())
 

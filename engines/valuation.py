@@ -47,4 +47,4 @@ class Valuation:
     converged: bool = True
     greeks: Greeks = field(default_factory=Greeks)
     warnings: tuple[Notice, ...] = ()
-    details: Mapping[str, float] = field(default_factory=dict)
+    details: Mapping[str, Any] = field(default_factory=dict)

@@ -54,16 +54,20 @@ def _checked_id(value: Any) -> Any:
     return value
 
 
+Id = Annotated[Label | int, BeforeValidator(_checked_id)]
+GreekChoice = Annotated[Annotated[bool, ONE] | Annotated[_GreekNames, MANY], BY_SHAPE]
+
+
 class _Request(Schema):
     asset_range: ClassVar[tuple[int, int]]
 
-    id: Annotated[Label | int, BeforeValidator(_checked_id)] | None = None
+    id: Id | None = None
     """The caller's label: echoed, and outside the hash."""
     product: str
     contract: Schema
     market: MarketData
     method: MethodChoice = Field(default_factory=Auto)
-    greeks: Annotated[Annotated[bool, ONE] | Annotated[_GreekNames, MANY], BY_SHAPE] = True
+    greeks: GreekChoice = True
 
     @model_validator(mode="before")
     @classmethod

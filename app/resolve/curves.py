@@ -4,8 +4,10 @@ import math
 from collections.abc import Sequence
 from datetime import date
 from itertools import count
+from threading import Lock
 
 import numpy as np
+from cachetools import LRUCache, cached
 
 from app.resolve.times import DAYS_PER_YEAR, INSTANT, dated, years_from
 from engines.errors import Location, Refusal
@@ -26,10 +28,7 @@ def resolve_curve(
     if isinstance(quote, float | int):
         return Curve.flat(quote)
     if isinstance(quote, ParCurve):
-        times, shares = _payments(quote.times, quote.frequency, today, loc)
-        accruals = tuple(share / quote.frequency for share in shares)
-        levels = np.array(quote.par_yields)
-        return ParQuotes(levels, times, accruals, (*loc, "par_yields")).zero_curve()
+        return _par_curve(quote, today, loc)
     # Many curves start with a pillar at today, where the discount factor is 1 at any rate.
     first = int(len(quote.times) > 1 and years_from(quote.times[0], today, (*loc, "times", 0)) == 0)
     pillars = pillar_years(quote.times, today, loc, first)
@@ -48,6 +47,14 @@ def resolve_curve(
                 "invalid_curve", f"{message}; a price of 96 is written 0.96", (*loc, place)
             )
     return Curve(pillars, rates, starts_today=bool(first))
+
+
+# The positions of a book share their curves.
+@cached(LRUCache(64), lambda quote, *rest: repr((quote.model_dump_json(), rest)), Lock())
+def _par_curve(quote: ParCurve, today: date | None, loc: Location) -> Curve:
+    times, shares = _payments(quote.times, quote.frequency, today, loc)
+    accruals = tuple(share / quote.frequency for share in shares)
+    return ParQuotes(np.array(quote.par_yields), times, accruals, (*loc, "par_yields")).zero_curve()
 
 
 def pillar_years(

@@ -27,7 +27,7 @@ def resolve_market(
     rate = resolve_curve(data.rate, today, ("market", "rate"))
     assets = tuple(resolve_asset(q, i, today, expiry, notices) for i, q in enumerate(data.assets))
     correlation = _correlation(data)
-    credit = data.credit and resolve_credit(data.credit, rate, today, ("market", "credit"))
+    credit = resolve_credit(data.credit, rate, today, ("market", "credit")) if data.credit else None
     market = Market(rate, assets, correlation, credit)
     notices.extend(_likely_percentages(market))
     return market

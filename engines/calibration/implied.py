@@ -8,7 +8,7 @@ from engines.calibration.roots import Reading, Root, RootSearch
 from engines.calibration.unknowns import Unknown
 from engines.errors import Refusal
 from engines.job import Job
-from engines.pricing import price
+from engines.pricing import price, with_own_default
 from engines.valuation import Notice, Valuation
 
 
@@ -45,7 +45,10 @@ _ROUNDING = 1e-14  # of the contract's scale
 
 @dataclass(frozen=True)
 class Implied:
-    """`error_estimate` is that of `value`; `price` is what `value` gives."""
+    """`error_estimate` is that of `value`; `price` is what `value` gives.
+
+    For a curve or a surface, `shift` is what was added to every quote.
+    """
 
     value: float
     other_values: list[float]
@@ -53,11 +56,12 @@ class Implied:
     price: float
     range: tuple[float, float]
     warnings: tuple[Notice, ...]
+    shift: float | None = None
 
 
 def for_search(job: Job[Any]) -> Job[Any]:
     """The job as a search prices it: no Greeks, and for a named method a share of the work."""
-    job = replace(job, greeks=frozenset())
+    job = with_own_default(replace(job, greeks=frozenset()))
     return job if job.method.name == "auto" else _with_share(job, _NAMED_SHARE)
 
 
@@ -71,6 +75,7 @@ def _with_effort(job: Job[Any], tolerance: float, share: float) -> Job[Any]:
 
 def imply(job: Job[Any], unknown: Unknown, target: float) -> Implied:
     """Every root in the unknown's range. `value` is the one nearest to the job's own input."""
+    job = with_own_default(job)
     pricer = _Pricer(for_search(job), unknown, target)
     points = unknown.scan_points(pricer.effort.points)
     resolution = pricer.effort.coarsening * unknown.resolution
@@ -110,7 +115,8 @@ def imply(job: Job[Any], unknown: Unknown, target: float) -> Implied:
         warnings.append(Notice("range_narrowed", f"only {where} was searched: {cause}"))
     others = [root.reading.at for root in roots if root is not chosen]
     value = chosen.reading.at
-    return Implied(value, others, chosen.error, valuation.price, searched, tuple(warnings))
+    shift = unknown.shift_at(value) if unknown.shift_at else None
+    return Implied(value, others, chosen.error, valuation.price, searched, tuple(warnings), shift)
 
 
 def _doubts(roots: list[Root], name: str) -> Iterator[Notice]:
@@ -145,7 +151,11 @@ class _Pricer:
         return self._refined(at, min(noise, self._job.tolerance), may_be_costly=True)
 
     def _refined(self, at: float, wanted: float, may_be_costly: bool) -> Reading | None:
-        job = replace(self._job, market=self._unknown.market_at(at))
+        try:
+            job = replace(self._job, market=self._unknown.market_at(at))
+        except Refusal as refusal:  # no curve gives such swap spreads
+            self.refusal = Refusal(refusal.code, refusal.message, ("request", *refusal.loc))
+            return None
         if job.method.name != "auto":
             return self._reading(at, job)
         wanted, tolerance = max(wanted, _FINEST * self._scale), _ROUGHNESS * job.tolerance
@@ -178,9 +188,9 @@ class _Pricer:
     def _affords(self, share: float) -> bool:
         """Whether this share of the work gives a rough price at an ordinary value."""
         unknown = self._unknown
-        market = unknown.market_at(min(max(_ORDINARY, unknown.low), unknown.high))
-        job = replace(self._job, market=market)
         try:
+            market = unknown.market_at(min(max(_ORDINARY, unknown.low), unknown.high))
+            job = replace(self._job, market=market)
             price(_with_effort(job, _ROUGHNESS * job.tolerance, share))
         except Refusal as refusal:
             return refusal.code != "too_much_work"

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from engines.calibration.frown import fit_frown
 from engines.calibration.quotes import Quote, Residual
 from engines.calibration.smile import fit_smile
+from engines.errors import Refusal
 from engines.job import Cost
 from engines.market import Market
 from engines.models.options import NormalMixture, StateCorrelations
@@ -29,6 +30,12 @@ def mixture_fit_cost(vanillas: list[list[Quote]], spreads: list[Quote]) -> Cost:
 
 def fit_mixture(market: Market, vanillas: list[list[Quote]], spreads: list[Quote]) -> MixtureFit:
     """Correlations are implied at the market's vols, or where one is 0 at the money of the fit."""
+    for index, each in enumerate(market.assets):
+        if not each.is_textbook or (each.dividends and len(market.assets) > 1):
+            message = (
+                "a mixture is fitted to assets with one vol, one yield, no dividends and no fx"
+            )
+            raise Refusal("invalid_request", message, ("market", "assets", index))
     fits = [fit_smile(market, asset, quotes) for asset, quotes in enumerate(vanillas)]
     smiles = [smile for smile, _, _ in fits]
     warnings = [notice for _, _, notices in fits for notice in notices]

@@ -2,17 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.optimize import brentq
 
 from engines.errors import Refusal
 from engines.job import Job
-from engines.market import Credit, Curve, Market
+from engines.market import Asset, Credit, Curve, Market, VolCurve, VolSurface
 from engines.market.snapshot import EIGENVALUE_SLACK, smallest_eigenvalue
 from engines.models.correlation import BOUNDARY
 
 _HIGHEST = 10.0  # volatility or credit, as in a pricing request
+_HIGHEST_SMILE = 2.0  # added to a surface
 _NARROWEST = 1e-10
 
 
@@ -21,7 +24,8 @@ class Unknown:
     """`given` is the job's own value, and `market_at` the market with another in its place.
 
     An unknown that `spans_decades` is scanned in equal ratios, and any other more densely at
-    both ends. A search aims to find it within `resolution`.
+    both ends. A search aims to find it within `resolution`. If it stands for many quotes,
+    `shift_at` gives what is added to each of them.
     """
 
     name: str
@@ -31,6 +35,7 @@ class Unknown:
     market_at: Callable[[float], Market]
     spans_decades: bool = True
     resolution: float = 1e-4
+    shift_at: Callable[[float], float] | None = None
 
     def within(self, low: float, high: float) -> "Unknown":
         if min(high, self.high) - max(low, self.low) < _NARROWEST:
@@ -49,11 +54,43 @@ class Unknown:
         return sorted({self.low, *inner.tolist(), self.high})
 
 
-def vol(job: Job[Any], asset: int) -> Unknown:
+def vol(job: Job[Any], index: int) -> Unknown:
+    """A term structure or a surface moves in parallel, and is read at the money at expiry."""
     _refuse_a_mixture(job, "vol")
-    market = job.market
-    given = market.assets[asset].vol
-    return Unknown("vol", given, 0.0, _HIGHEST, lambda value: market.with_asset(asset, vol=value))
+    market, expiry = job.market, job.contract.expiry
+    asset = market.assets[index]
+    # A normal volatility is in price units, in which the strike may be the only size there is.
+    sizes = abs(asset.spot), abs(getattr(getattr(job.contract, "payoff", None), "strike", 0.0)), 1.0
+    given = asset.vol_curve.black_vol(expiry)
+    unit = max(*sizes, given) if asset.is_normal else 1.0
+    resolution = 1e-4 * (given or (max(sizes[:2]) or 1.0) / 10 if asset.is_normal else 1.0)
+    if not isinstance(asset.vol, VolCurve | VolSurface):
+        at = partial(_with_flat_vol, market, index)
+        return Unknown("vol", asset.vol, 0.0, _HIGHEST * unit, at, resolution=resolution)
+
+    def level(shift: float) -> float:
+        return asset.with_vol_shifted(shift).vol_curve.black_vol(expiry)
+
+    def shift_at(value: float) -> float:
+        return brentq(lambda shift: level(shift) - value, least, most, xtol=1e-15 * unit)
+
+    def market_at(value: float) -> Market:
+        return market.with_asset(index, asset.with_vol_shifted(shift_at(value)))
+
+    least, most = _least_shift(asset), (_HIGHEST_SMILE if asset.has_surface else _HIGHEST) * unit
+    return Unknown("vol", given, level(least), level(most), market_at, True, resolution, shift_at)
+
+
+def _with_flat_vol(market: Market, index: int, value: float) -> Market:
+    return market.with_asset(index, vol=value)
+
+
+def _least_shift(asset: Asset) -> float:
+    """That which leaves every volatility, and every forward variance at the money, positive."""
+    roots, vols = np.sqrt(asset.vol_curve.times), np.array(asset.vol_curve.vols)
+    calendar = (-np.diff(vols * roots) / np.diff(roots)).max(initial=-np.inf)
+    least = max(float(calendar), -float(np.nanmin(asset.quoted_vols)))
+    return min(least, 0.0) * (0.9 if asset.has_surface else 1 - 1e-9)
 
 
 def correlation(job: Job[Any], pair: tuple[int, int] | None) -> Unknown:
@@ -86,20 +123,23 @@ def correlation(job: Job[Any], pair: tuple[int, int] | None) -> Unknown:
 
 
 def credit(job: Job[Any]) -> Unknown:
-    """The quoted spread or hazard rate to maturity. A curve moves in parallel."""
+    """The quoted spread, hazard rate or swap spread to maturity. A curve moves in parallel."""
     market, maturity = job.market, job.contract.expiry
     quoted = market.credit or Credit("spread", Curve.flat(0.0))
     curve = quoted.curve
-    if curve.is_flat or maturity == 0:
+    if quoted.swaps:
+        given = float(np.interp(maturity, curve.times, quoted.levels))
+    elif curve.is_flat or maturity == 0:
         given = curve.zero_rates[0]
     else:
         given = float(curve.integral(maturity)) / maturity
-    low = max(given - min(curve.zero_rates), 0.0)
+    low = max(given - float(quoted.levels.min()), 0.0)
 
     def market_at(value: float) -> Market:
         return replace(market, credit=quoted.shifted(value - given, market.rate))
 
-    return Unknown("credit", given, low, _HIGHEST, market_at, resolution=2e-5)
+    shift_at = (lambda value: value - given) if len(curve.times) > 1 else None
+    return Unknown("credit", given, low, _HIGHEST, market_at, True, 2e-5, shift_at)
 
 
 def _refuse_a_mixture(job: Job[Any], name: str) -> None:

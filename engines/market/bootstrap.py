@@ -3,9 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from threading import Lock
 from typing import Self
 
 import numpy as np
+from cachetools import LRUCache, cached
 from scipy.optimize import root
 
 from engines.errors import Location, Refusal
@@ -31,8 +33,12 @@ class ParQuotes:
     def shifted(self, shift: float | Floats) -> Self:
         return replace(self, levels=self.levels + shift)
 
+    @cached(LRUCache(512), lambda self: (self.levels.tobytes(), self._schedule_key), Lock())
     def zero_curve(self) -> Curve:
-        """The curve on which bonds with these coupons are worth their face."""
+        """The curve on which bonds with these coupons are worth their face.
+
+        It is remembered, since each position of a book asks for it in each scenario.
+        """
         _, ends, accruals, firsts = self._payments
 
         def par_yields(curve: Curve) -> Floats:
@@ -64,6 +70,10 @@ class ParQuotes:
             )
             raise Refusal("negative_default_probability", message, (*self.loc, pillar))
         return curve
+
+    @property
+    def _schedule_key(self) -> tuple[object, ...]:
+        return self.loc, *(part.tobytes() for part in self._payments[1:])
 
     @cached_property
     def _payments(self) -> tuple[Floats, Floats, Floats, Ints]:

@@ -26,7 +26,8 @@ class Barriers:
 
     def are_reached(self, prices: Floats) -> Flags:
         """For prices along the last axis."""
-        return ((prices <= np.array(self.below)) | (prices >= np.array(self.above))).any(axis=-1)
+        beyond = (prices <= np.array(self.below)) | (prices >= np.array(self.above))
+        return np.asarray(beyond.any(axis=-1))
 
     def levels(self, asset: int) -> list[float]:
         return [level for level in (self.below[asset], self.above[asset]) if math.isfinite(level)]

@@ -15,27 +15,31 @@ _OWN_CURRENCY = DETERMINISTIC - {Feature.QUANTO, Feature.COMPOSITE}
 _auto = partial(Row, "auto", parameters=("tolerance",), finds_buckets=True)
 
 
-def _formula(*description: object, **limits: object) -> list[Row]:
-    """A formula serves `auto`, and can be asked for by name."""
-    row = _auto(*description, exercises=("european",), **limits)  # type: ignore[arg-type]
-    return [row, replace(row, name="closed_form", parameters=())]
+def _also_by_name(formula: Row) -> tuple[Row, Row]:
+    return formula, replace(formula, name="closed_form", parameters=())
 
+
+_formula = partial(_auto, exercises=("european",))
 
 ROWS = (
-    *_formula(
-        "Bachelier's formula, under normal volatility.",
-        price_bachelier,
-        ("vanilla", "spread", "basket", "digital"),
-        _NORMAL | {Feature.VOL_CURVE},
-        assets=(1, 50),
-        objection=why_not_bachelier,
+    *_also_by_name(
+        _formula(
+            "Bachelier's formula, under normal volatility.",
+            price_bachelier,
+            ("vanilla", "spread", "basket", "digital"),
+            _NORMAL | {Feature.VOL_CURVE},
+            assets=(1, 50),
+            objection=why_not_bachelier,
+        )
     ),
-    *_formula(
-        "The fitted surface's own price.",
-        price_on_smile,
-        ("vanilla", "digital"),
-        _OWN_CURRENCY | {Feature.SURFACE, Feature.CASH_DIVIDENDS},
-        objection=why_not_on_the_smile,
+    *_also_by_name(
+        _formula(
+            "The fitted surface's own price.",
+            price_on_smile,
+            ("vanilla", "digital"),
+            _OWN_CURRENCY | {Feature.SURFACE, Feature.CASH_DIVIDENDS},
+            objection=why_not_on_the_smile,
+        )
     ),
     _auto(
         "An extrapolated finite-difference grid for one normal asset, or a sum of them.",

@@ -17,6 +17,7 @@ from engines.market import Asset, Curve, Market, VolCurve
 from engines.models.convertibles import TwoFactor
 from engines.products.option import Option
 from engines.risk.bumping import Bumps, bumped_greeks
+from engines.risk.refinement import holding_levels
 from engines.valuation import Greeks, Valuation
 
 Pricer = Callable[[Job[Any]], Valuation]
@@ -125,11 +126,15 @@ def price_with_pillar_risk(price: Pricer, job: Job[Any]) -> Valuation:
     valuation = price(replace(job, greeks=job.greeks - {"buckets", *["rho"] * is_par}))
     known = replace(valuation.greeks, rho=None) if is_par else valuation.greeks
 
+    with holding_levels() as levels:
+        base = price(replace(job, greeks=frozenset())).price
+
     def reprice(moved: Job[Any]) -> float:
-        return price(replace(moved, greeks=frozenset())).price
+        with holding_levels(levels):
+            return price(replace(moved, greeks=frozenset())).price
 
     asked = replace(job, greeks=job.greeks & {"rho", "buckets"})
-    greeks = bumped_greeks(asked, reprice, valuation.price, _REPRICING_BUMPS, known)
+    greeks = bumped_greeks(asked, reprice, base, _REPRICING_BUMPS, known)
     return replace(valuation, greeks=greeks)
 
 

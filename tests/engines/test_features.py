@@ -20,14 +20,15 @@ from engines.products.convertible import Convertible, Right, Window, regular_cou
 from engines.products.option import Barrier, Option
 from engines.products.payoffs import Digital, WeightedSum
 from engines.registry import TABLE
+from engines.registry.clauses import Clause
 from engines.registry.features import Feature, features_of
 
 BOND_TERMS = {
-    Feature.COUPONS: {"coupons": regular_coupons(1.0, 8.0, 2)},
-    Feature.CALLS: {"calls": (Right(Window(0.0, 1.0), 104.0),)},
-    Feature.TRIGGERS: {"calls": (Right(Window(0.0, 1.0), 104.0, trigger=110.0),)},
-    Feature.PUTS: {"puts": (Right(Window(0.5, 0.5), 115.0),)},
-    Feature.SETTLEMENT: {"settlement": 0.25},
+    Clause.COUPONS: {"coupons": regular_coupons(1.0, 8.0, 2)},
+    Clause.CALLS: {"calls": (Right(Window(0.0, 1.0), 104.0),)},
+    Clause.TRIGGERS: {"calls": (Right(Window(0.0, 1.0), 104.0, trigger=110.0),)},
+    Clause.PUTS: {"puts": (Right(Window(0.5, 0.5), 115.0),)},
+    Clause.SETTLEMENT: {"settlement": 0.25},
 }
 ON_SEVERAL = {feature for feature in Feature if feature.name.endswith("ON_SEVERAL")}
 

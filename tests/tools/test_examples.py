@@ -11,7 +11,7 @@ from schemas.examples import EXAMPLES as DOCUMENTED
 from tests.tools.command import EXAMPLES, ROOT, environment, example, run_price
 
 
-@pytest.mark.parametrize("file", sorted(EXAMPLES.iterdir()), ids=lambda file: file.name)
+@pytest.mark.parametrize("file", sorted(EXAMPLES.glob("*.json*")), ids=lambda file: file.name)
 def test_every_example_prices_to_its_tolerance(server, file):
     status, out, err = run_price(file, "--json", "--url", server.url)
     assert (status, err) == (0, "")

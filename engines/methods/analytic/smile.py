@@ -12,7 +12,12 @@ _SPOT_BUMP = 0.005  # of a standard deviation
 
 
 def why_not_on_the_smile(job: OptionJob) -> str | None:
-    return None if job.market.assets[0].has_surface else "it needs a volatility surface"
+    asset = job.market.assets[0]
+    if not asset.has_surface:
+        return "it needs a volatility surface"
+    if max(asset.dividends_until(job.contract.expiry), default=0.0) > asset.vol_curve.times[-1]:
+        return "a cash dividend after the surface's last date leaves it no formula"
+    return None
 
 
 def price_on_smile(job: OptionJob) -> Valuation:

@@ -63,13 +63,13 @@ def adaptive_mesh_cost(job: OptionJob) -> Cost:
 
 
 def _price_step(job: OptionJob) -> float:
-    return job.market.assets[0].vol * math.sqrt(3 * job.contract.expiry / job.method.steps)
+    return job.market.vols[0] * math.sqrt(3 * job.contract.expiry / job.method.steps)
 
 
 def _span(job: OptionJob) -> tuple[float, float]:
     """The lowest and the highest log price that the tree keeps."""
     asset, expiry = job.market.assets[0], job.contract.expiry
-    deviation = asset.vol * math.sqrt(expiry)
+    deviation = job.market.vols[0] * math.sqrt(expiry)
     reach = _DEVIATIONS * deviation + deviation**2 / 2
     growth = job.market.carry(np.linspace(0.0, expiry, 33))
     low, high = (math.log(asset.spot) + x for x in (growth.min() - reach, growth.max() + reach))
@@ -101,8 +101,8 @@ class _AdaptiveMesh:
 
     @cached_property
     def drifts(self) -> Floats:
-        asset = self.job.market.assets[0]
-        return (self.rates - asset.dividend_yield) * (not asset.is_future) - asset.vol**2 / 2
+        market = self.job.market
+        return (self.rates - market.yields[0]) * market.is_stock[0] - market.vols[0] ** 2 / 2
 
     @cached_property
     def anchor(self) -> float:
@@ -135,7 +135,7 @@ class _AdaptiveMesh:
             message = "the finest mesh has no width at this volatility; use fewer levels, or auto"
             raise Refusal("unsupported_method", message, ("method",))
         # The middle probability 2/3 - drift^2 dt / (3 vol^2) is the first to turn negative.
-        drift = float(np.abs(self.drifts).max()) / self.job.market.assets[0].vol
+        drift = float(np.abs(self.drifts).max()) / self.job.market.vols[0]
         fewest = math.ceil(drift**2 * self.job.contract.expiry / 2)
         if self.job.method.steps < fewest:
             message = f"a probability is negative; use at least {fewest} steps, or method auto"
@@ -170,7 +170,7 @@ class _AdaptiveMesh:
         """Discounted probabilities of down, level and up, over a `share` of a level's step."""
         years, move = share * self.time_step / 4**level, self.price_step / 2**level
         mean = self.drifts[step] * years / move
-        square = self.job.market.assets[0].vol ** 2 * years / move**2 + mean**2
+        square = self.job.market.vols[0] ** 2 * years / move**2 + mean**2
         probabilities = np.array([(square - mean) / 2, 1 - square, (square + mean) / 2])
         return math.exp(-self.rates[step] * years) * probabilities
 
