@@ -58,7 +58,7 @@ def option_greeks(
 def _theta(job: OptionJob, base: SpotValue) -> float:
     """From the pricing equation today."""
     market, asset = job.market, job.market.assets[0]
-    soon = min(market.pillars(job.contract.expiry), default=1.0)
+    soon = min(market.pillars(job.contract.expiry), default=job.contract.expiry)
     carry, variance = float(market.carry(soon)[0]) / soon, float(market.variances(soon)[0]) / soon
     moves = carry * asset.spot * base.delta + variance * asset.spot**2 / 2 * base.gamma
     return market.rate.forward(0.0) * base.price - moves
