@@ -16,6 +16,7 @@ NAMES = (
     "decoupled_vs_monte_carlo",
     "cache_hits",
     "batch_scaling",
+    "book_scaling",
     "load",
 )
 

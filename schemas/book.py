@@ -16,21 +16,17 @@ from pydantic import (
 
 from schemas.base import (
     ANY_CASE,
-    BY_SHAPE,
     FLOAT32_ROUNDING,
-    MANY,
-    ONE,
     Correlation,
-    Label,
     Moment,
     Number,
     Positive,
-    RateOrCurve,
     Schema,
     invalid,
 )
+from schemas.curves import InterestRate
 from schemas.market import MAX_ASSETS, AssetQuote, CreditQuote
-from schemas.requests import REQUEST_TYPES, _checked_id, _GreekNames
+from schemas.requests import REQUEST_TYPES, GreekChoice, Id
 from schemas.scenarios import MAX_SCENARIOS, Scenario
 
 MAX_BOOK_ASSETS = 20_000
@@ -111,7 +107,7 @@ class BookAsset(AssetQuote):
 class BookMarket(Schema):
     valuation_date: Moment | None = None
     """Needed when any time is a date."""
-    rate: RateOrCurve
+    rate: InterestRate
     assets: Annotated[list[BookAsset], Field(min_length=1, max_length=MAX_BOOK_ASSETS)]
     correlations: _Correlations | None = None
     """The pairs that positions need, a matrix in the assets' order, or one number for all."""
@@ -128,7 +124,7 @@ class BookMarket(Schema):
 
 
 class Position(Schema):
-    id: Annotated[Label | int, BeforeValidator(_checked_id)] | None = None
+    id: Id | None = None
     product: Annotated[str, ANY_CASE, AfterValidator(_known_product)]
     underlyings: Annotated[
         list[_Name],
@@ -162,10 +158,12 @@ class BookScenario(Scenario):
     correlation: PerPair = 0.0  # type: ignore[assignment]
     """Added. Pairs are listed as in the market, or mapped: {"WTI": {"Brent": -0.05}}."""
     credit: _PerAsset = 0.0  # type: ignore[assignment]
-    """Added to the spread or hazard rate, whichever was given."""
+    """Added to the issuer's credit quotes."""
+    fx: _PerAsset = 0.0  # type: ignore[assignment]
+    """Relative, to the exchange rate of a composite asset."""
 
 
-PER_ASSET_SHIFTS = ("spot", "vol", "credit")
+PER_ASSET_SHIFTS = ("spot", "vol", "credit", "fx")
 
 
 class BookRequest(Schema):
@@ -174,7 +172,7 @@ class BookRequest(Schema):
     scenarios: Annotated[list[BookScenario], Field(max_length=MAX_SCENARIOS)] = Field(
         default_factory=list
     )
-    greeks: Annotated[Annotated[bool, ONE] | Annotated[_GreekNames, MANY], BY_SHAPE] = True
+    greeks: GreekChoice = True
 
     @model_validator(mode="after")
     def _shifts_fit_the_market(self) -> Self:

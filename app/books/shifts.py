@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from app.books.pairs import PairValues
+from engines.market import Market
 from schemas.book import PER_ASSET_SHIFTS, BookScenario
 from schemas.scenarios import Scenario
 
@@ -26,15 +27,17 @@ class Shifts:
         """The scenarios that move anything about these assets, in order."""
         return sorted({i for place in (None, *places) for i in self._by_asset.get(place, ())})
 
-    def felt(self, index: int, places: Sequence[int], has_credit: bool) -> Scenario | None:
-        """The scenario for a single request on these assets; None if that is left as it is."""
+    def felt(self, index: int, places: Sequence[int], market: Market) -> Scenario | None:
+        """The scenario for the `market` of these assets alone; None if that is left as it is."""
         shift = self._shifts[index]
         moves = dict(shift.common)
         for field, given in shift.per_asset.items():
             own = [given.get(p, 0.0) if isinstance(given, dict) else given for p in places]
+            if field == "fx":
+                own = [move * a.is_composite for move, a in zip(own, market.assets, strict=True)]
             if any(own) and field != "credit":
                 moves[field] = own
-            elif any(own) and has_credit:
+            elif any(own) and market.credit:
                 moves[field] = own[0]
         if len(places) > 1:
             matrix = [[move or 0.0 for move in row] for row in shift.correlation.among(places)]

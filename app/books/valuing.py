@@ -5,11 +5,13 @@ import time
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import orjson
+
 from app.books.market import NamedMarket, book_wording, in_book_terms
 from app.books.shifts import Shifts
 from app.hashing import request_hash
 from app.pricing import job_answer
-from app.problems import ProblemError, located
+from app.problems import ProblemError
 from app.resolve.request import resolve
 from app.resolve.scenario import shift
 from app.resolve.times import DAYS_PER_YEAR, INSTANT
@@ -18,9 +20,10 @@ from engines.job import Cost, Job
 from engines.pricing import price
 from engines.risk.refinement import HELD_SLACK, holding_levels
 from engines.valuation import Notice
+from schemas.answers import Problem
 from schemas.scenarios import Scenario
 
-_RUN_SECONDS = 0.1
+_RUN_SECONDS, _LONGEST_RUN = 0.1, 1.0
 _EXPIRES = Notice(
     "expiry_passed", "it expires within these days, and is worth its payoff at the shifted spots"
 )
@@ -64,25 +67,26 @@ def revalue(setting: Setting, terms: str, places: Sequence[int], run: Run) -> di
 
     The scenarios' indices come with `pnl` and `errors`, and first in `failures` and `warnings`.
     """
-    deadline = time.monotonic() + _RUN_SECONDS
+    started = time.monotonic()
     indices, found = reached(setting, places, run), nothing_found()
     if not indices:
         return found
     request = setting.market.request({**json.loads(terms), "greeks": False}, places)
     job, base = resolve(request, setting.limit).job, run.base
-    seen: dict[str, tuple[float, float | None, list[Notice]]] = {}
+    # Each run resolves the contract again, which must stay a small part of it.
+    deadline = started + max(_RUN_SECONDS, min(20 * (time.monotonic() - started), _LONGEST_RUN))
+    seen: dict[bytes, tuple[float, float | None, list[Notice]]] = {}
     for count, index in enumerate(indices):
         if count and time.monotonic() > deadline:
             return found | {"rest": (run.start + count, run.start + len(indices), base and [*base])}
-        if (scenario := setting.shifts.felt(index, places, job.market.credit is not None)) is None:
+        if (scenario := setting.shifts.felt(index, places, job.market)) is None:
             continue
         try:
-            with located("scenarios", index):
-                base = base or _base(job)
-                if (key := repr(vars(scenario))) not in seen:
-                    seen[key] = _shifted(job, scenario, base)
-        except ProblemError as error:
-            found["failures"].append((index, error.problem))
+            base = base or _base(job)
+            if (key := orjson.dumps(vars(scenario))) not in seen:
+                seen[key] = _shifted(job, scenario, base)
+        except Refusal as refusal:
+            found["failures"].append((index, _in_scenario(refusal, index)))
             continue
         pnl, error_estimate, notices = seen[key]
         found["indices"].append(index)
@@ -98,6 +102,11 @@ def reached(setting: Setting, places: Sequence[int], run: Run) -> list[int]:
 
 def nothing_found() -> dict[str, Any]:
     return {part: [] for part in ("indices", "pnl", "errors", "failures", "warnings")}
+
+
+def _in_scenario(refusal: Refusal, index: int) -> Problem:
+    loc = ("scenarios", index, *refusal.loc) if refusal.loc else ()
+    return ProblemError.of(Refusal(refusal.code, refusal.message, loc)).problem
 
 
 def _base(job: Job[Any]) -> Base:
@@ -122,7 +131,7 @@ def _shifted(
         # Today was priced, so the fault lies with the scenario as a whole.
         raise Refusal(refusal.code, refusal.message) from None
     known = set(base.codes)
-    if (valuation.error_estimate or 0.0) <= HELD_SLACK * moved.tolerance:
+    if not valuation.converged and (valuation.error_estimate or 0) <= HELD_SLACK * moved.tolerance:
         known.add("not_converged")
     notices += [*cautions, *(n for n in valuation.warnings if n.code not in known)]
     return valuation.price - base.price, valuation.error_estimate, notices

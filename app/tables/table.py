@@ -103,14 +103,17 @@ class Table:
         values = spelling_of(cell if isinstance(cell, str) else "").values
         if not values:
             raise self.misfit(cell, row, column, "a number")
-        if (named := self._conventions.decimal) and named not in values:
-            raise self.fault(row, column, f"{cell} is not a number with --decimal {named}")
         if len(set(values.values())) == 1:
             return next(iter(values.values()))
-        if mark := named or self._mark_for(str(cell), column):
-            return values[mark]
+        marks = [
+            m for m in values if m in (self._conventions.decimal, self._mark_for(cell, column))
+        ]
+        if len(marks) == 1:
+            return values[marks[0]]
         choices = (f"{value:g} with --decimal {mark}" for mark, value in values.items())
-        raise ambiguous(self.where(row, column), f"{cell} is ambiguous: {', or '.join(choices)}")
+        clash = "; the rest of the table contradicts the flag" if marks else ""
+        reason = f"{cell} is ambiguous: {', or '.join(choices)}{clash}"
+        raise ambiguous(self.where(row, column), reason)
 
     def as_moment(self, cell: Cell, row: Row, column: int) -> date:
         """For a cell, or for one entry of the list in it."""
@@ -147,13 +150,13 @@ class Table:
             reason = f"{text} is not {wanted}"
         return self.fault(row, column, reason)
 
-    def _mark_for(self, text: str, column: int) -> DecimalMark | None:
+    def _mark_for(self, cell: Cell, column: int) -> DecimalMark | None:
         """What the column's other numbers prove, or else the table's."""
         proven = self._marks(column) or set().union(*map(self._marks, self._figures))
         if len(proven) == 1:
             return next(iter(proven))
         # Where commas separate the cells, nobody writes 4.125 for four thousand.
-        return "point" if not proven and self._is_comma_separated and "." in text else None
+        return "point" if not proven and self._is_comma_separated and "." in str(cell) else None
 
     def _texts(self, column: int) -> Iterator[str]:
         for cell in {row.cells[column] for row in self.rows}:

@@ -47,7 +47,9 @@ def record(
         name = next(part for part in reversed(path) if isinstance(part, str))
         name = "fraction" if name in decimals else name
         try:
-            for index, entry in enumerate(_entries(cell) if EACH in path else [cell]):
+            for index, entry in enumerate(
+                _entries(cell) if EACH in path and shape.scalars else [cell]
+            ):
                 own = [index if part == EACH else part for part in path]
                 value = cell_value(table, row, place, entry, shape, name)
                 if value is not None and not _put(found, own, value):

@@ -32,7 +32,7 @@ def read_scenarios(
     note_unread(table, {*columns, *targets}, notes)
     scenarios = []
     for row in table.rows:
-        scenario = record(table, row, columns, decimals=("spot",))
+        scenario = record(table, row, columns, decimals=("spot", "fx"))
         check_record(table, row, scenario, BookScenario)
         for place, target in targets.items():
             move = table.number(row, place)
