@@ -1,4 +1,4 @@
-"""POST /v1/calibrate/...: a model that is ready to send, from quotes or from price histories."""
+"""POST /v1/calibrate/...: a model or an asset that is ready to send, from quotes or from price histories."""
 
 import math
 from dataclasses import asdict
@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import numpy as np
 from fastapi import Body, Response
 
+from app.chain_fit import surface_answer
 from app.resolve.market import resolve_market
 from app.resolve.times import years_from
 from app.resolve.units import suspect_market
@@ -27,6 +28,7 @@ from schemas.calibration import (
     SpreadQuote,
     VanillaQuote,
 )
+from schemas.chain import SurfaceCalibrationAnswer, SurfaceCalibrationRequest
 
 router = api_router("analysis")
 
@@ -63,6 +65,27 @@ _QUOTES_EXAMPLE = {
     ],
 }
 _HISTORY_EXAMPLE = {"prices": _made_up_histories(), "window": 6, "periods_per_year": 12}
+_CHAIN_EXAMPLE = {
+    "market": {"rate": 0.05, "assets": [{"spot": 100}]},
+    "quotes": [
+        {"expiry": "1Y", "strike": strike, "type": side, "bid": bid, "ask": bid + 0.25}
+        for strike, bids in ((80, (23.75, 1.75)), (100, (9.5, 6.5)), (120, (2.0, 18.0)))
+        for side, bid in zip(("call", "put"), bids, strict=True)
+    ],
+}
+
+
+@router.post(
+    "/v1/calibrate/surface",
+    summary="Fit a volatility surface to an option chain",
+    response_model=SurfaceCalibrationAnswer,
+)
+async def surface(
+    body: Annotated[SurfaceCalibrationRequest, Body(examples=[_CHAIN_EXAMPLE])],
+    service: ServiceDep,
+) -> Response:
+    """Gives an asset with a surface free of arbitrage, and the yields that parity implies."""
+    return JsonBytes(await service.compute(body, surface_answer, body, service.limit))
 
 
 @router.post(

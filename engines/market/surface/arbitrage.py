@@ -22,11 +22,11 @@ from engines.numerics.arrays import Flags, Floats, Ints
 _CHECKS_PER_INTERVAL = 6
 _LEAST_DENSITY, _LEAST_STEEPNESS_ROOM, _LEAST_GROWTH = 0.02, 0.1, 0.002
 # Where nothing is quoted, a light pull asks for wider margins, so that local volatility is tame.
-_WING_DENSITY, _WING_GROWTH, _WING_PULL = 0.2, 0.25, 1e-3
+_WING_DENSITY, _WING_GROWTH, _WING_PULL = 0.2, 0.25, 1e-2
 
 
 class Points(NamedTuple):
-    """Where a condition is checked, and the penalty on the square of a shortfall there.
+    """Where a condition is checked, and the penalty on the cube of a shortfall there.
 
     A point moves with the strikes of its `owner`: its own row, or the one before.
     """
@@ -54,11 +54,10 @@ class Condition:
     def gradient(self, readings: Floats) -> Stencil:
         return self.stencil
 
-    def curvature(self, readings: Floats) -> Floats | None:
-        """For each point, the slack's second derivatives to its coefficients, if it has any."""
-        return None
+    def add_curvature(self, band: Floats, readings: Floats, scales: Floats) -> None:
+        """Adds the slack's second derivatives, so scaled. A linear condition has none."""
 
-    def only(self, kept: Flags) -> "Condition":
+    def only(self, kept: Ints) -> "Condition":
         stencil = Stencil(self.stencil.columns[kept], self.stencil.weights[..., kept, :])
         return replace(
             self, stencil=stencil, floor=self.floor[kept], moneyness=self.moneyness[kept]
@@ -80,7 +79,7 @@ class _Butterfly(Condition):
         weights = np.einsum("jp,jpc->pc", [to_level, to_slope, w / 2], self.stencil.weights)
         return Stencil(self.stencil.columns, weights)
 
-    def curvature(self, readings: Floats) -> Floats:
+    def add_curvature(self, band: Floats, readings: Floats, scales: Floats) -> None:
         w, slope, bend, k = np.exp(readings[0]), readings[1], readings[2], self.moneyness
         mixed, none = w * slope * (1 / 2 - w / 4), np.zeros_like(w)
         second = [
@@ -88,8 +87,9 @@ class _Butterfly(Condition):
             [mixed, k**2 / 2 + w * (1 / 2 - w / 8), none],
             [w / 2, none, none],
         ]
-        weights = self.stencil.weights.transpose(1, 0, 2)
-        return weights.transpose(0, 2, 1) @ np.moveaxis(np.array(second), -1, 0) @ weights
+        columns, weights = self.stencil
+        for own, row in zip(weights, np.array(second) * scales, strict=True):
+            Stencil(columns, own).add_products(band, np.einsum("jp,jpc->pc", row, weights))
 
 
 Rule = Callable[[Splines, Quotes, Points], Condition]
@@ -116,9 +116,9 @@ def checks(smoother: Smoother, quotes: Quotes) -> list[tuple[Rule, Points]]:
 
     wing, wings = along(2, _WING_PULL), between(1, _WING_PULL)
     return [
-        (_density, along(_CHECKS_PER_INTERVAL, 1e2)),
+        (_density, along(_CHECKS_PER_INTERVAL, 3e2)),
         (_steepness, along(2, 1e2)),
-        (_growth, between(_CHECKS_PER_INTERVAL // 2, 1e4)),
+        (_growth, between(_CHECKS_PER_INTERVAL // 2, 3e6)),
         (_wing_density, in_wings(wing, wing.rows)),
         (_wing_growth, in_wings(wings, wings.rows, wings.rows - 1)),
     ]

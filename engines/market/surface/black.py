@@ -40,3 +40,11 @@ def implied_deviations(moneyness: Floats, log_prices: Floats) -> Floats:
         if np.all(np.abs(steps) < 1e-9):
             break
     return deviations
+
+
+def implied_vols(forwards: Floats, strikes: Floats, times: Floats, prices: Floats) -> Floats:
+    """From prices in the strikes' units. NaN where no volatility gives the price."""
+    vols, valid = np.full(len(prices), np.nan), (prices > 0) & (prices < np.fmin(forwards, strikes))
+    moneyness, logs = np.log(np.array([strikes, prices])[:, valid] / forwards[valid])
+    vols[valid] = implied_deviations(moneyness, logs) / np.sqrt(times[valid])
+    return vols

@@ -4,7 +4,7 @@ All dates move together, so a wing gives way to another date's quotes. Shortfall
 are penalised ever more stiffly, and each stage is solved by Newton's method.
 """
 
-from contextlib import suppress
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,12 +13,12 @@ from scipy.linalg import LinAlgError
 from engines.market.surface.arbitrage import Condition, Points, Rule, checks
 from engines.market.surface.quotes import Quotes
 from engines.market.surface.smoothing import Smoother, smooth
-from engines.market.surface.splines import Factors, Splines, Stencil, band_product, banded
-from engines.numerics.arrays import Floats
+from engines.market.surface.splines import Factors, Splines, Stencil, band_product, empty_band
+from engines.numerics.arrays import Floats, Ints
 
 # For each stage, the cap on the penalties, and the step in log variance at which it ends.
-_STAGES = ((1e-4, 1e-2), (1e-2, 1e-2), (1.0, 1e-3), (1e2, 1e-3), (1e4, 1e-9))
-_MOST_STEPS = 40
+_STAGES = ((1e-2, 0.1), (1.0, 0.1), (1e2, 0.01), (1e4, 0.01), (math.inf, 1e-8))
+_MOST_STEPS, _PATIENCE, _LONGEST_STEP = 80, 2, 1.0
 # Against a quote's weight of 1, what a change pays for its size, its slope and its bend.
 _CHANGE_COSTS = (1e-6, 1e-4, 1e-2)
 
@@ -49,6 +49,13 @@ class Fit:
     def splines(self) -> Splines:
         return self.smoother.splines
 
+    def deviations(self, rows: Ints, places: Floats) -> Floats:
+        """The roots of the total variances."""
+        return np.exp(self.splines.at(rows, places).read(self.coefficients) / 2)
+
+    def central_deviations(self) -> Floats:
+        return self.deviations(np.arange(len(self.quotes.times)), self.quotes.origins)
+
     def following(self, quotes: Quotes) -> Floats:
         """The coefficients for slightly different quotes, by the implicit function theorem."""
         splines, fitted = self.splines, self.coefficients
@@ -56,16 +63,16 @@ class Fit:
         if not np.array_equal(quotes.places, self.quotes.places):
             moved = splines.at(quotes.rows, quotes.places).read(self.free)
             changes -= moved - self.smoother.at_quotes.read(self.free)
-        change = self.smoother.coefficients(changes)
+        change = self.smoother.change(changes)
         if self.hessian is None:
             return fitted + change
         force = band_product(self.metric, change)
         for held in self.binding:
-            condition, penalties = held.rule(splines, quotes, held.points), held.points.penalties
-            readings = condition.stencil.read(fitted)
-            pull = penalties * (condition.slack(readings) - 2 * held.slack)
-            force -= held.gradient.spread(pull, splines.size)
-            force -= condition.gradient(readings).spread(penalties * held.slack, splines.size)
+            condition = held.rule(splines, quotes, held.points)
+            readings, pressure = condition.stencil.read(fitted), held.points.penalties * held.slack
+            pull = pressure * (2 * condition.slack(readings) - 3 * held.slack)
+            force += held.gradient.spread(pull, splines.size)
+            force += condition.gradient(readings).spread(pressure * held.slack, splines.size)
         return fitted + self.hessian.solve(force)
 
     def to_quotes(self, derivatives: Floats) -> Floats:
@@ -97,25 +104,24 @@ def fit_quotes(quotes: Quotes, weights: Floats | None = None, noise: float | Non
             readings = held.stencil.read(fitted)
             slack, gradient = held.slack(readings), held.gradient(readings)
             binding.append(_Binding(rule, points.only(short), slack, gradient))
-    hessian = problem.derivatives(fitted, problem.read(fitted))[1]
+    hessian = problem.derivatives(fitted, problem.read(fitted), exact=True)[1]
     return Fit(quotes, smoother, free, fitted, metric, binding, hessian)
 
 
 def _change_costs(splines: Splines) -> Floats:
     indices = np.arange(splines.size).reshape(-1, splines.per_row)
-    bands = []
+    band = empty_band(splines.size)
     for order, cost in enumerate(_CHANGE_COSTS):
         windows = np.lib.stride_tricks.sliding_window_view(indices, order + 1, axis=1)
-        columns = windows.reshape(-1, order + 1)
-        difference = np.diff(np.eye(order + 1), order, axis=0)
-        blocks = np.tile(cost * difference.T @ difference, (len(columns), 1, 1))
-        bands.append(banded(columns, blocks, splines.size))
-    return np.sum(bands, axis=0)
+        columns = windows.reshape(-1, order + 1).copy()
+        differences = np.tile(np.diff(np.eye(order + 1), order, axis=0), (len(columns), 1))
+        Stencil(columns, differences).add_squares(band, np.full(len(columns), cost))
+    return band
 
 
 @dataclass(frozen=True, eq=False)
 class _Problem:
-    """The squared distance from `free`, plus the penalties on the squared shortfalls."""
+    """The squared distance from `free`, plus the penalties on the cubes of the shortfalls."""
 
     splines: Splines
     metric: Floats
@@ -132,53 +138,65 @@ class _Problem:
         for condition, penalties, own in zip(
             self.conditions, self.penalties, readings, strict=True
         ):
-            total += penalties @ np.minimum(condition.slack(own), 0.0) ** 2
+            shortfalls = np.maximum(-condition.slack(own), 0.0)
+            total += 2 / 3 * (penalties * shortfalls) @ shortfalls**2
         return float(total)
 
-    def derivatives(self, coefficients: Floats, readings: list[Floats]) -> tuple[Floats, Factors]:
-        """Of half the cost. Where the Hessian is not positive, it is Gauss and Newton's."""
-        size, diagonals = self.splines.size, len(self.metric)
+    def derivatives(
+        self, coefficients: Floats, readings: list[Floats], exact: bool
+    ) -> tuple[Floats, Factors]:
+        """Of half the cost. The Hessian is Gauss and Newton's, unless `exact` and positive."""
         gradient = band_product(self.metric, coefficients - self.free)
-        bands, bends = [self.metric], np.zeros_like(self.metric)
+        normals = []
         for condition, penalties, own in zip(
             self.conditions, self.penalties, readings, strict=True
         ):
             slack = condition.slack(own)
-            if not (short := slack < 0).any():
-                continue
-            held, forces = condition.only(short), (penalties * slack)[short]
-            normal = held.gradient(own[..., short])
-            gradient += normal.spread(forces, size)
-            width = max(int(np.ptp(normal.columns, axis=1).max()) + 1, diagonals)
-            bands.append(banded(normal.columns, normal.squares(penalties[short]), size, width))
-            if (curvature := held.curvature(own[..., short])) is not None:
-                bends += banded(normal.columns, forces[:, None, None] * curvature, size)
-        hessian = np.zeros((max(map(len, bands)), size), order="F")
-        for band in bands:
-            hessian[: len(band)] += band
+            if (short := np.flatnonzero(slack < 0)).size:
+                held, forces = condition.only(short), -penalties[short] * slack[short] ** 2
+                normal = held.gradient(own[..., short])
+                gradient += normal.spread(forces, len(gradient))
+                normals.append((normal, 2 * forces / slack[short], held, own[..., short], forces))
+        widths = (int(np.ptp(normal.columns, axis=1).max()) + 1 for normal, *_ in normals)
+        hessian = empty_band(len(gradient), max([len(self.metric), *widths]))
+        hessian[: len(self.metric)] = self.metric
+        for normal, stiffness, held, own, forces in normals:
+            normal.add_squares(hessian, stiffness)
+            if exact:
+                held.add_curvature(hessian, own, forces)
         hessian[0] *= 1 + 1e-14  # outweighs rounding, where penalties dwarf the metric
-        exact = hessian.copy(order="F")
-        exact[:diagonals] += bends
-        with suppress(LinAlgError):
-            return gradient, Factors(exact)
-        return gradient, Factors(hessian)
+        try:
+            return gradient, Factors(hessian)
+        except LinAlgError:
+            if not exact:
+                raise
+            return self.derivatives(coefficients, readings, exact=False)
 
-    def minimum(self, coefficients: Floats, tolerance: float) -> Floats:
-        readings = self.read(coefficients)
-        cost = self.cost(coefficients, readings)
+    def minimum(self, start: Floats, tolerance: float) -> Floats:
+        """Whole steps find the binding points far sooner, though the cost may rise for a while.
+
+        If it stays up, the search goes back to the best point, and takes a step that lowers it.
+        """
+        best = point = start
+        readings = self.read(point)
+        least, misses, longest = self.cost(point, readings), 0, 1.0
         for _ in range(_MOST_STEPS):
-            gradient, hessian = self.derivatives(coefficients, readings)
+            if careful := misses >= _PATIENCE:
+                point, readings = best, self.read(best)
+            gradient, hessian = self.derivatives(point, readings, exact=longest < 1e-2)
             step = -hessian.solve(gradient)
             longest, moves = np.abs(step).max(), self.read(step)
-            share = 1 / max(longest, 1.0)
-            while share * longest > 1e-12:
-                tried = [own + share * move for own, move in zip(readings, moves, strict=True)]
-                if (reached := self.cost(coefficients + share * step, tried)) <= cost:
-                    break
-                share /= 3
-            else:
-                break
-            coefficients, readings, cost = coefficients + share * step, tried, reached
             if longest < tolerance:
-                break
-        return coefficients
+                return point + step
+            share = min(_LONGEST_STEP / longest, 1.0)
+            while True:
+                tried = [own + share * move for own, move in zip(readings, moves, strict=True)]
+                cost = self.cost(point + share * step, tried)
+                if cost < least or not careful:
+                    break
+                if (share := share / 3) * longest < 1e-12:
+                    return best
+            point, readings, misses = point + share * step, tried, misses + 1
+            if cost < least:
+                best, least, misses = point, cost, 0
+        return best

@@ -16,7 +16,7 @@ from engines.numerics.arrays import Flags, Floats, Ints
 
 _LEAST_VOL = 1e-5
 # The price never falls below the cash to come, so strikes near that say nothing of the pure price.
-_CLEAR_OF_CASH = 1.25
+CLEAR_OF_CASH = 1.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +56,7 @@ class Levels:
     def usable(self) -> Flags:
         """Shaped as the vols: the quotes that a pure price can meet."""
         levels, cash = self.surface.levels, self.cash[:, None]
-        usable = ~np.isnan(self.surface.vols) & (levels > _CLEAR_OF_CASH * cash)
+        usable = ~np.isnan(self.surface.vols) & (levels > CLEAR_OF_CASH * cash)
         if self.cash.any():
             rows, columns = np.nonzero(usable)
             room = np.minimum(levels[columns], self.forwards[rows]) - self.cash[rows]
@@ -89,3 +89,14 @@ class Levels:
             deviations[paying] = black.implied_deviations(moneyness, logs)
             slopes[paying] *= quoted_slopes / black.log_price(moneyness, deviations[paying])[1]
         return Quotes(times, origins, rows, places, 2 * np.log(deviations)), slopes
+
+
+def quoted_deviations(forwards: Floats, cash: Floats, strikes: Floats, pure: Floats) -> Floats:
+    """Black's deviations on the true forward, from those of the pure price."""
+    if not np.any(cash):
+        return pure
+    clear = strikes > cash
+    moneyness = np.log(np.where(clear, (strikes - cash) / (forwards - cash), 1.0))
+    logs = black.log_price(moneyness, pure)[0] + np.log1p(-cash / forwards)
+    moneyness = np.where(clear, np.log(strikes / forwards), 0.0)
+    return clear * black.implied_deviations(moneyness, logs)

@@ -4,58 +4,61 @@ A change is judged in price, as a share of the at-the-money option of its date. 
 where a volatility hardly matters, may move further.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from engines.errors import Location, Refusal
 from engines.market.surface import black
 from engines.market.surface.fit import Fit
-from engines.market.surface.quotes import Levels
+from engines.market.surface.quotes import Levels, quoted_deviations
+from engines.numerics.arrays import Floats
 
 _WORTH_SAYING, _GROSS = 1e-3, 0.12
 _CLEAR_FALL = 0.1
 
 
 def refuse_falling_variance(fit: Fit, loc: Location) -> None:
-    quotes = fit.quotes
-    # Read at the quote nearest the forward, if none lies beyond it: a wing is no evidence.
-    nearest = np.clip(quotes.origins, *fit.smoother.ends.T)
-    logs = fit.splines.at(np.arange(len(nearest)), nearest).read(fit.free)
-    around = np.abs(nearest - quotes.origins) < 0.5 * np.exp(logs / 2)
-    highest = np.maximum.accumulate(np.where(around, logs, -np.inf))
-    if (falls := np.flatnonzero(around & (logs < highest - _CLEAR_FALL))).size:
-        row = int(falls[0])
-        peak = int(np.argmax(highest == highest[row]))
+    rows, logs = fit.smoother.at_the_money(fit.free, fit.quotes.origins)
+    if (falls := np.flatnonzero(logs < np.maximum.accumulate(logs) - _CLEAR_FALL)).size:
+        late, times = falls[0], fit.quotes.times[rows]
+        peak = np.argmax(logs[:late])
         message = (
             f"total variance at the money falls from {np.exp(logs[peak]):.4g} at time "
-            f"{quotes.times[peak]:.4g} to {np.exp(logs[row]):.4g} at time {quotes.times[row]:.4g}, "
+            f"{times[peak]:.4g} to {np.exp(logs[late]):.4g} at time {times[late]:.4g}, "
             "which is a calendar arbitrage"
         )
-        raise Refusal("arbitrage", message, (*loc, "vols", row))
+        raise Refusal("arbitrage", message, (*loc, "vols", int(rows[late])))
+
+
+def fitted_vols(levels: Levels, fit: Fit) -> Floats:
+    """The surface's vols, with the fit's in place of each quote."""
+    surface, vols = levels.surface, levels.surface.vols.copy()
+    rows, columns = np.nonzero(~np.isnan(vols))
+    strikes, cash = surface.levels[columns], levels.cash[rows]
+    pure = fit.deviations(rows, np.log(np.maximum(strikes - cash, 1e-100)))
+    deviations = quoted_deviations(levels.forwards[rows], cash, strikes, pure)
+    vols[rows, columns] = deviations / np.sqrt(surface.times[rows])
+    return vols
 
 
 def largest_change(levels: Levels, fit: Fit, loc: Location) -> str | None:
     """In words, if it is worth saying."""
-    surface, origins = levels.surface, fit.quotes.origins
-    quoted = ~np.isnan(surface.vols)
+    surface, vols = levels.surface, fitted_vols(levels, fit)
+    quoted, central = ~np.isnan(vols), fit.central_deviations()
     rows, columns = np.nonzero(quoted)
-    pure = np.log(np.maximum(surface.levels[columns] - levels.cash[rows], 1e-100))
-    deviations = np.exp(fit.splines.at(rows, pure).read(fit.coefficients) / 2)
-    log_prices = origins[rows] + black.log_price(pure - origins[rows], deviations)[0]
-    central = np.exp(fit.splines.at(np.arange(len(origins)), origins).read(fit.coefficients) / 2)
-    scales = np.exp(origins) * black.price(0 * central, central)
-    changes = np.abs(np.exp(log_prices) - levels.prices(quoted)) / scales[rows]
+    scales = np.exp(fit.quotes.origins) * black.price(0 * central, central)
+    fitted = replace(levels, surface=replace(surface, vols=vols))
+    changes = np.abs(fitted.prices(quoted) - levels.prices(quoted)) / scales[rows]
     worst = int(np.argmax(changes))
     if changes[worst] < _WORTH_SAYING:
         return None
 
     row, column = int(rows[worst]), int(columns[worst])
-    log_price = log_prices[[worst]] - np.log(levels.forwards[row])
-    deviation = black.implied_deviations(levels.moneyness(quoted)[[worst]], log_price - 1e-12)[0]
-    time, old = surface.times[row], surface.vols[row, column]
     name = "moneyness" if surface.by_moneyness else "strike"
     change = (
-        f"the vol at time {time:.4g} and {name} {surface.levels[column]:g} "
-        f"from {old:.2%} to {deviation / np.sqrt(time):.2%}"
+        f"the vol at time {surface.times[row]:.4g} and {name} {surface.levels[column]:g} "
+        f"from {surface.vols[row, column]:.2%} to {vols[row, column]:.2%}"
     )
     if changes[worst] > _GROSS:
         message = (
@@ -63,6 +66,4 @@ def largest_change(levels: Levels, fit: Fit, loc: Location) -> str | None:
             f"variance rise with time, would move {change}"
         )
         raise Refusal("arbitrage", message, (*loc, "vols", row, column))
-    return (
-        f"the nearest smooth surface without arbitrage is used; its largest change moves {change}"
-    )
+    return f"priced on the nearest smooth surface without arbitrage, which moves {change}"

@@ -16,7 +16,7 @@ from engines.errors import Refusal
 from engines.market.forward import Forward
 from engines.market.surface import black, dupire
 from engines.market.surface.fit import Fit
-from engines.market.surface.quotes import Quotes
+from engines.market.surface.quotes import Quotes, quoted_deviations
 from engines.market.surface.splines import Stencil
 from engines.numerics.arrays import Flags, Floats, Ints
 
@@ -60,6 +60,13 @@ class Smiles:
         d_2 = -k / deviations - deviations / 2
         above = ndtr(d_2) - _normal_density(d_2) * slope / (2 * deviations)
         return intrinsic + forward * black.price(k, deviations), np.clip(above, 0.0, 1.0)
+
+    def black_vols(self, time: float, strikes: Floats) -> Floats:
+        """On the true forward. At or below the cash still to come, they are 0."""
+        forward, _, k = self._pure_strikes(time, strikes)
+        deviations = np.sqrt(self.total_variances(time, k)[0])
+        cash = self._pure_forward(time)[1]
+        return quoted_deviations(forward + cash, cash, strikes, deviations) / math.sqrt(time)
 
     def total_variances(self, time: float, moneyness: Floats) -> Floats:
         """The pure price's, at these log moneynesses, and below them their slopes."""
@@ -124,12 +131,12 @@ class Smiles:
         With each come weights. The derivatives along the shifts, so weighted, add up to the
         derivative to each quote. Both are shaped as the quotes, and a shift is at most 1.
         """
-        columns, weights = self.fit.smoother.at_quotes
+        stencil = self.fit.smoother.at_quotes
         for row in self._rows_that_matter(until):
             own = np.flatnonzero(self.quotes.rows == row)
-            reads = np.zeros((len(own), np.ptp(columns[own]) + 1))
-            places = np.arange(len(own))[:, None], columns[own] - columns[own].min()
-            np.add.at(reads, places, weights[own] * self.vol_slopes[own, None])
+            columns = stencil.columns[own]
+            reads = stencil.dense(own, columns.min(), np.ptp(columns) + 1)
+            reads *= self.vol_slopes[own, None]
             few = len(own) <= reads.shape[1]
             for direction in np.eye(len(own)) if few else np.linalg.qr(reads)[0].T:
                 shift, largest = np.zeros(self.used.shape), np.abs(direction).max()

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded
 
 from engines.numerics.arrays import Floats, Ints
+from engines.numerics.jit import kernel
 
 DEGREE = 5
 
@@ -31,18 +32,35 @@ class Stencil(NamedTuple):
         terms = terms.sum(axis=0) if terms.ndim == 3 else terms
         return np.bincount(self.columns.ravel(), terms.ravel(), size).astype(float)
 
-    def squares(self, scales: Floats) -> Floats:
-        """For each point, the second derivatives of half its scaled square."""
-        return (scales[:, None] * self.weights)[:, :, None] * self.weights[:, None, :]
+    def dense(self, points: Ints, first: int, width: int) -> Floats:
+        """These points' rows of the matrix, from the column `first` on."""
+        block = np.zeros((len(points), width))
+        places = np.arange(len(points))[:, None], self.columns[points] - first
+        np.add.at(block, places, self.weights[points])
+        return block
+
+    def add_products(self, band: Floats, other: Floats) -> None:
+        """Adds each point's weights times its row of `other` to a symmetric band."""
+        _add_products(band, *map(np.ascontiguousarray, (self.columns, self.weights, other)))
+
+    def add_squares(self, band: Floats, scales: Floats) -> None:
+        """Adds the second derivatives of half the scaled squares of what it reads."""
+        self.add_products(band, scales[:, None] * self.weights)
 
 
-def banded(columns: Ints, blocks: Floats, size: int, diagonals: int = DEGREE + 1) -> Floats:
-    """The sum of symmetric blocks, each on its columns, as LAPACK's lower band."""
-    below = columns[:, :, None] - columns[:, None, :]
-    lower = below >= 0
-    places = (below * size + columns[:, None, :])[lower]
-    sums = np.bincount(places, blocks[lower], diagonals * size).astype(float, copy=False)
-    return sums.reshape(diagonals, size)
+def empty_band(size: int, diagonals: int = DEGREE + 1) -> Floats:
+    """A symmetric matrix as LAPACK keeps it: a row for the diagonal and for each one below."""
+    return np.zeros((diagonals, size), order="F")
+
+
+@kernel
+def _add_products(band: Floats, columns: Ints, left: Floats, right: Floats) -> None:
+    for point in range(columns.shape[0]):
+        for i in range(columns.shape[1]):
+            for j in range(columns.shape[1]):
+                below = columns[point, i] - columns[point, j]
+                if below >= 0:
+                    band[below, columns[point, j]] += left[point, i] * right[point, j]
 
 
 def band_product(band: Floats, vector: Floats) -> Floats:
@@ -54,10 +72,10 @@ def band_product(band: Floats, vector: Floats) -> Floats:
 
 
 class Factors:
-    """Cholesky's factors of a band. Raises `LinAlgError` unless it is positive definite."""
+    """Cholesky's factors of a band. It is overwritten, and must be positive definite."""
 
     def __init__(self, band: Floats) -> None:
-        self._lower = cholesky_banded(band, lower=True, check_finite=False)
+        self._lower = cholesky_banded(band, overwrite_ab=True, lower=True, check_finite=False)
 
     def solve(self, vector: Floats) -> Floats:
         return cho_solve_banded((self._lower, True), vector, check_finite=False)
