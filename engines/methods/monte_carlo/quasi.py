@@ -1,0 +1,138 @@
+"""Quasi-Monte Carlo as `auto` runs it: refined to the tolerance, with converged Greeks."""
+
+import math
+from dataclasses import replace
+
+from engines.job import UNAFFORDABLE, Cost, OptionJob
+from engines.methods.monte_carlo.replicas import (
+    FEWEST_POINTS,
+    FIRST_ORDER,
+    REPLICAS,
+    Estimate,
+    Replicas,
+)
+from engines.methods.monte_carlo.sensitivities import Batch, greeks_cost, simulated_greeks
+from engines.methods.monte_carlo.timeline import Timeline, barriers_of, has_step_bias, timeline_of
+from engines.numerics.extrapolation import extrapolate
+from engines.products.payoffs import Digital
+from engines.risk.convergence import GreekLadder, converge_greeks
+from engines.risk.mixing import combine_greeks
+from engines.risk.refinement import SELF_ESTIMATING, Ladder, Sample, refine
+from engines.valuation import Greeks, Valuation
+
+_NOISE_SHARE = 0.7  # of the tolerance; the rest is for the steps' bias
+_ROUNDING = 1e-8  # of the scale: the table of quantiles
+_FIRST_WORK, _FIRST_DOUBLINGS = 4e7, (2, 7)  # for the first paths of the price
+_GREEK_WORK, _GREEK_PATHS = 1.5e8, (2**12, 2**17)  # for the first level of the Greeks
+_PATIENCE = 2e9
+_NARROWING = 1.25  # of blurs and bumps, from one level of the Greeks to the next
+_SHORTEST = 0.01  # of the life: the Greeks halve no shorter step
+_MANY_DATES = 24
+
+
+def default_share(job: OptionJob) -> float:
+    """The default tolerance as a share of the scale. Jumps and many steps make paths noisy."""
+    barriers, assets = barriers_of(job.contract), job.market.assets
+    dates = 0 if barriers is None else len(barriers.times) if barriers.times else math.inf
+    if isinstance(job.contract.payoff, Digital):
+        return 1.5e-3 if dates > 1 else 5e-4
+    if dates > _MANY_DATES:
+        return 5e-4
+    return 2e-4 if dates > 1 or any(asset.has_surface for asset in assets) else 1e-4
+
+
+def price_by_simulation(job: OptionJob) -> Valuation:
+    """For a European option whose barriers are not spent."""
+    replicas, tolerance = Replicas(job, timeline_of(job)), job.tolerance
+    budget = job.limit.times(1 / 2 if job.greeks else 1)
+    fewest, doublings = replicas.fewest_halvings, _first_doublings(replicas)
+    floor = _ROUNDING * job.contract.scale(job.market)
+
+    def sample_at(level: int) -> Sample:
+        """With enough paths that the noise is within its share, or is dwarfed by the bias."""
+        nonlocal doublings
+        halvings, start = fewest + level, doublings
+        found: list[Estimate] = []
+
+        def noise_at(more: int) -> Sample:
+            found.append(replicas.estimate(halvings, start + more))
+            price, noise, bias = found[-1]
+            return Sample(price, min(noise / _NOISE_SHARE, noise + bias) * (noise > bias / 2))
+
+        left = Cost(budget.work - replicas.spent, budget.memory)
+        paths = Ladder(
+            lambda more: 2**more, noise_at, lambda more: replicas.cost(halvings, start + more), left
+        )
+        doublings += refine(paths, SELF_ESTIMATING, max(tolerance - floor, floor)).level
+        return Sample(found[-1].price, found[-1].noise + found[-1].bias, floor)
+
+    def cost_at(level: int) -> Cost:
+        cost = replicas.cost(fewest + level, doublings)
+        is_allowed = not level or (fewest and replicas.spent + cost.work <= budget.work)
+        return cost if is_allowed else UNAFFORDABLE
+
+    steps = Ladder(lambda level: 2**level, sample_at, cost_at, budget)
+    level, price, error = refine(steps, SELF_ESTIMATING, tolerance)
+    greeks, doubts = converge_greeks(job, _greek_ladder(job), 1) if job.greeks else (Greeks(), ())
+    method: dict[str, str | int] = {
+        "name": "quasi_monte_carlo",
+        "paths": REPLICAS * FEWEST_POINTS << doublings,
+        "steps": replicas.timeline_at(fewest + level).steps,
+    }
+    is_owed = isinstance(payoff := job.contract.payoff, Digital) and (
+        payoff.cash < 0 or payoff.pays_asset
+    )
+    price = price if is_owed else max(price, 0.0)  # extrapolation may have undershot
+    return Valuation(price, method, error, error <= tolerance, greeks, doubts)
+
+
+def least_cost(job: OptionJob) -> Cost:
+    """Of the first paths for the price and the Greeks. Beyond those, `auto` stops by itself."""
+    replicas = Replicas(job, timeline_of(job))
+    cost = replicas.cost(replicas.fewest_halvings, _first_doublings(replicas))
+    if not job.greeks:
+        return cost
+    greeks = _greek_ladder(job).cost_at(1, job.greeks)
+    return Cost(2 * max(cost.work, greeks.work), max(cost.memory, greeks.memory))
+
+
+def _first_doublings(replicas: Replicas) -> int:
+    """Paths that cost little are taken whatever the tolerance: few would misjudge their noise."""
+    fewest, most = _FIRST_DOUBLINGS
+    cheap = range(most, fewest, -1)
+    return next(
+        (d for d in cheap if replicas.cost(replicas.fewest_halvings, d).work <= _FIRST_WORK), fewest
+    )
+
+
+def _greek_ladder(job: OptionJob) -> GreekLadder:
+    """Each level has other paths and more of them, shorter steps, and narrower blurs."""
+    base = timeline_of(job, bridge_dense_dates=True)
+    shortest = _SHORTEST * job.contract.expiry if has_step_bias(job, base) else math.inf
+
+    def timelines(level: int) -> list[Timeline]:
+        coarse, fine = (base.halved(level + more, shortest / 2**level) for more in (0, 1))
+        return [coarse, fine] if fine.steps > coarse.steps else [fine]
+
+    def cost(level: int, names: frozenset[str], paths: int) -> Cost:
+        costs = [greeks_cost(replace(job, greeks=names), each, paths) for each in timelines(level)]
+        return Cost(sum(each.work for each in costs), costs[-1].memory)
+
+    # Every request takes the same paths, whichever Greeks it names.
+    paths, gamma = _GREEK_PATHS[1], frozenset({"gamma"})
+    while paths > _GREEK_PATHS[0] and cost(0, gamma, paths).work > _GREEK_WORK:
+        paths //= 2
+    growth = 2 if shortest < math.inf else 4
+
+    def greeks_at(level: int, names: frozenset[str]) -> Greeks:
+        batch = Batch(paths * growth**level, REPLICAS + level, _NARROWING ** (level - 1))
+        lines, asked = timelines(level), replace(job, greeks=names)
+        parts = [simulated_greeks(asked, each, batch, lines[-1]) for each in lines]
+        found = combine_greeks(lambda v: extrapolate((1, 2)[: len(v)], v, FIRST_ORDER), parts)
+        return Greeks(**{name: value for name, value in vars(found).items() if name in names})
+
+    return GreekLadder(
+        greeks_at,
+        lambda level, names: cost(level, names, paths * growth**level),
+        patience=_PATIENCE,
+    )

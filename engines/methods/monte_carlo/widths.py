@@ -1,0 +1,122 @@
+"""How far the Greeks blur jumps and bump spots: wide enough to quiet the noise, and no wider.
+
+All are shares of the deviations over which the value really changes. `fineness` narrows them, so
+that two levels of the Greeks differ in their bias too.
+"""
+
+import numpy as np
+
+from engines.job import OptionJob
+from engines.methods.monte_carlo.sampler import Mean
+from engines.methods.monte_carlo.settlement import Blurs
+from engines.methods.monte_carlo.timeline import Timeline, barriers_of, level_distances
+from engines.numerics.arrays import Floats
+from engines.products.payoffs import Digital, Geometric, Rainbow, WeightedSum
+
+_KINK, _JUMP, _LEVEL, _BUMP = 0.4, 0.9, 2.0, 0.25
+_CROSSING = 0.4  # deviations of the first step by which a bump may pass a bridged level
+_LEAST_APART = 0.15
+_LARGEST_DEVIATION = 0.6  # a lognormal density bends on a smaller scale than any more than this
+_LEAST_BUMP = 1e-5
+
+
+class Widths:
+    def __init__(self, job: OptionJob, timeline: Timeline, fineness: float) -> None:
+        market, times = job.market, timeline.times
+        self._job, self._timeline, self._fineness = job, timeline, fineness
+        self._is_normal = np.array([asset.is_normal for asset in market.assets])
+        means = [Mean.of(job, index, times) for index in range(len(market.assets))]
+        # The share of each mean that is still open in each step.
+        steps = np.arange(timeline.steps)[:, None]
+        loads = np.array([(mean.rows > steps) @ mean.weights for mean in means]).T
+        loads /= np.maximum(self._open_shares(means), 1e-300)
+        moves = np.diff(market.covariance(times), axis=0)
+        self._covariance = np.einsum("ki,kij,kj->ij", loads, moves, loads)
+        self._deviations = self._capped(np.sqrt(np.maximum(self._covariance.diagonal(), 0.0)))
+        self._slopes = self._index_slopes(self._open_shares(means))
+
+    def blurs(self) -> Blurs:
+        payoff, narrowing = self._job.contract.payoff, self._apart() / self._fineness
+        kink = 0.0 if isinstance(payoff, Rainbow) else _KINK * self._index_deviation()
+        jumps = _JUMP * narrowing * self._deviations
+        return Blurs(kink / self._fineness, jumps, narrowing[:, None] * self._level_widths())
+
+    def spot_bumps(self) -> Floats:
+        job, timeline = self._job, self._timeline
+        reach = self._deviations.copy()
+        if isinstance(job.contract.payoff, Rainbow | Digital):
+            reach *= self._apart()
+        else:
+            reach = np.minimum(
+                reach, self._index_deviation() / np.maximum(abs(self._slopes), 1e-300)
+            )
+        if barriers := barriers_of(job.contract):
+            distances = abs(level_distances(job, barriers)).min(axis=0)
+            whole = self._capped(np.sqrt(job.market.variances(job.contract.expiry)))
+            reach = np.where(reach > 0, reach, whole)
+            reach = np.where(
+                np.isfinite(distances), np.minimum(reach, whole * self._apart()), reach
+            )
+            reach = np.minimum(reach, self._room(distances, timeline) / _BUMP)
+        least = _LEAST_BUMP * np.where(self._is_normal, job.market.sizes(job.contract.expiry), 1.0)
+        return np.maximum(_BUMP * reach / self._fineness, least)
+
+    def _room(self, distances: Floats, timeline: Timeline) -> Floats:
+        """The largest bump for spots at these distances from their levels."""
+        market, (start, end) = self._job.market, timeline.bridged
+        if start or not end:
+            first = timeline.dates[0] if len(timeline.dates) else self._job.contract.expiry
+            return _BUMP * np.hypot(distances, np.sqrt(market.variances(first)))
+        if timeline.gap:
+            return distances / 2
+        first = timeline.times[1]
+        variances = market.variances(first)
+        # Against a strong carry, the value rises from the level in less than a deviation.
+        pull = np.sqrt(variances) + abs(market.carry(first)) + 1e-300
+        return distances / 2 + _CROSSING * variances / pull
+
+    def _level_widths(self) -> Floats:
+        """By asset and step: a share of the move from the date before, or on to the next."""
+        timeline, market = self._timeline, self._job.market
+        times, watched = timeline.times, timeline.watches()[1]
+        widths, dates = np.zeros((len(market.assets), timeline.steps)), times[1:][watched]
+        if not len(dates):
+            return widths
+        moves = np.diff(market.variances(np.append(0.0, dates)), axis=0)
+        if timeline.gap:
+            moves[-1] *= timeline.gap / (dates[-1] - timeline.bridged[0])
+        elif timeline.bridged[1]:
+            moves[-1] *= 0.01  # a dividend at expiry moves the edge of the survivors
+        moves[:-1] = np.minimum(moves[:-1], moves[1:])
+        deviations = self._capped(np.sqrt(np.maximum(moves, 0.0)))
+        shares = np.full((len(dates), 1), _LEVEL)
+        shares[0] = _LEVEL if timeline.gap and len(dates) == 1 else _JUMP
+        widths[:, watched] = (shares * deviations).T
+        return widths
+
+    def _capped(self, deviations: Floats) -> Floats:
+        return np.where(self._is_normal, deviations, np.minimum(deviations, _LARGEST_DEVIATION))
+
+    def _apart(self) -> Floats:
+        """How freely each asset moves apart from its closest neighbour, from nearly 0 to 1."""
+        others = abs(self._job.market.correlation) * (1 - np.eye(len(self._is_normal)))
+        return np.sqrt(2 * (1 - others.max(axis=1)).clip(0.0)).clip(_LEAST_APART, 1.0)
+
+    @staticmethod
+    def _open_shares(means: list[Mean]) -> Floats:
+        return np.array([mean.weights.sum() for mean in means])
+
+    def _index_slopes(self, open_shares: Floats) -> Floats:
+        """Of what is struck, in each asset's log price or normal price."""
+        payoff, spots = self._job.contract.payoff, self._job.market.spots
+        if isinstance(payoff, Rainbow | Digital):
+            return np.zeros(len(spots))
+        slopes = np.array(payoff.weights) * open_shares
+        if isinstance(payoff, WeightedSum):
+            return slopes * np.where(self._is_normal, 1.0, spots)
+        return slopes * (payoff.scale(spots) if isinstance(payoff, Geometric) else 1.0)
+
+    def _index_deviation(self) -> float:
+        full = np.sqrt(np.maximum(self._covariance.diagonal(), 1e-300))
+        slopes = self._slopes * self._deviations / full
+        return float(np.sqrt(max(slopes @ self._covariance @ slopes, 0.0)))
