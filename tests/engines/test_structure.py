@@ -11,10 +11,11 @@ NODES = {
     file.relative_to(ROOT).as_posix(): list(ast.walk(ast.parse(file.read_text())))
     for file in ROOT.rglob("*.py")
 }
-# The market itself, what moves or implies its quotes, and published trees and formulas.
+# The market itself, what names, moves or implies its quotes, and published trees and formulas.
 MAY_READ_CONSTANTS = (
     "market/",
-    "risk/bumping.py",
+    "registry/features.py",
+    "risk/",
     "calibration/",
     "methods/trees/",
     "methods/approximations/",

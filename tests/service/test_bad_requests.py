@@ -8,7 +8,6 @@ import pytest
 from tests.service.books import call_option, example, problem, quote
 
 THREE_STOCKS = [{"spot": 100, "vol": 0.2}] * 3
-DIVIDENDS = [{"time": 0.2, "amount": 1}]
 FUTURE = {"spot": 100, "vol": 0.2, "kind": "future", "dividend_yield": 0.01}
 INDEFINITE = [[1, 0.9, -0.9], [0.9, 1, 0.9], [-0.9, 0.9, 1]]
 LOPSIDED = [[1, 0.4], [0.5, 1]]
@@ -38,7 +37,6 @@ FAULTS = [
     ("spread", "market.assets.1.vol", ..., "market.assets.1.vol", "required"),
     ("spread", "market.assets.1.spot", 0, "market.assets.1.spot", "greater"),
     ("spread", "market.assets.1", FUTURE, "market.assets.1.dividend_yield", "no carry"),
-    ("spread", "market.assets.0.dividends", DIVIDENDS, "market.assets.0.dividends", "one asset"),
     ("spread", "market.rate", 5, "market.rate", "percentage"),
     ("spread", "market.rate", {"times": [1]}, "market.rate.zero_rates", "required"),
     ("spread", "market.rate", BACKWARDS, "market.rate.times.1", "increasing"),
@@ -62,7 +60,8 @@ FAULTS = [
     ("digital", "contract.exercise", "american", "contract.exercise", "one asset"),
     ("digital", "contract.directions", ["below"], "contract.directions", "2 directions"),
     ("vanilla", "market.correlation", 0.5, "market.correlation", "one asset"),
-    ("rainbow", "market.assets", THREE_STOCKS * 2, "market.assets", "2 to 5"),
+    ("rainbow", "market.assets", THREE_STOCKS * 4, "market.assets", "2 to 10"),
+    ("rainbow", "market.assets", THREE_STOCKS * 2, "contract.exercise", "at most 5"),
     ("convertible", "market.credit.spread", 0.01, "market.credit", "exactly one"),
 ]
 
