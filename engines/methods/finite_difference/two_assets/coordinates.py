@@ -1,0 +1,111 @@
+"""The grid's two coordinates, u and v, which are both 0 at today's spots.
+
+With x the log price, or the price of a normal asset, the first asset is at x = u + its frame, and
+the second at x = v + shear u + its frame. The shear takes the first asset's part out of v, so a
+correlation near 1 costs nothing. The frames follow the medians, so neither does a large carry.
+Both give way where a barrier, a digital's strike or a ridge has to lie along the nodes.
+"""
+
+import math
+
+import numpy as np
+
+from engines.job import OptionJob
+from engines.methods.finite_difference.two_assets.axis import coordinate
+from engines.methods.finite_difference.two_assets.timeline import Timeline
+from engines.numerics.arrays import Floats
+from engines.products.payoffs import Digital, Rainbow
+
+# A price that dividends wipe out is followed down to this share of the spot.
+WIPED_OUT = 1e-5
+# In deviations: a dated barrier is kept on a node unless the median moves further than this.
+_MOST_STILL_DRIFT = 2.0
+
+
+class Coordinates:
+    """Whatever comes in pairs is in the order of the axes; `order` gives their assets."""
+
+    def __init__(self, job: OptionJob, timeline: Timeline) -> None:
+        option, market, payoff = job.contract, job.market, job.contract.payoff
+        self._market, self._timeline, barriers = market, timeline, option.barriers
+        logs = [not asset.is_normal for asset in market.assets]
+        levels = [
+            [x for x in barriers.levels(i) if x > 0 or not logs[i]] if barriers else []
+            for i in (0, 1)
+        ]
+        strikes = payoff.strikes if isinstance(payoff, Digital) else (-math.inf,) * 2
+        has_jumps = [bool(levels[i]) or math.isfinite(strikes[i]) for i in (0, 1)]
+        # A call on the worst, or a put on the best, is exercised on the line where the two meet.
+        self.has_ridge = (
+            isinstance(payoff, Rainbow)
+            and option.exercise == "american"
+            and payoff.on_max == (payoff.sign < 0)
+        )
+        self.follows_ridge = self.has_ridge and logs[0] == logs[1] and not all(has_jumps)
+
+        covariance = market.covariance(option.expiry)
+        sizes = np.where(logs, 1.0, market.sizes(option.expiry))
+        wilder = int(np.argmax(covariance.diagonal() / sizes**2))
+        first = 1 - wilder if self.follows_ridge else wilder
+        first = has_jumps.index(True) if sum(has_jumps) == 1 else first
+        self.order = order = [first, 1 - first]
+        self.is_log, self.sizes = np.array(logs)[order], sizes[order]
+        self.spots, self.covariance = market.spots[order], covariance[order][:, order]
+        self.origin = self.of_prices(self.spots)
+        self.kept, self.cash = (table[:, order] for table in timeline.drops(job))
+        self._median_jumps = self._jumps_of_medians()
+
+        self.shear = 0.0
+        if self.follows_ridge:
+            self.shear = 1.0
+        elif not has_jumps[order[1]] and self.covariance[0, 0] > 1e-8 * self.sizes[0] ** 2:
+            self.shear = float(self.covariance[0, 1] / self.covariance[0, 0])
+
+        self.is_continuous = barriers is not None and barriers.times is None
+        drifts = abs(self.medians(timeline.stops) - self.origin).max(axis=0)
+        is_slow = drifts**2 < _MOST_STILL_DRIFT**2 * self.covariance.diagonal()
+        has_levels = np.array([bool(levels[index]) for index in order])
+        self.is_still = has_levels & (is_slow | self.is_continuous)
+
+    def of_prices(self, prices: Floats) -> Floats:
+        """x for one price of each asset."""
+        return np.array([coordinate(*each) for each in zip(prices, self.is_log, strict=True)])
+
+    def prices(self, axis: int, x: Floats) -> Floats:
+        return np.exp(x) if self.is_log[axis] else x
+
+    def after_dividend(self, axis: int, stop: int, x: Floats) -> Floats:
+        kept, cash = self.kept[stop, axis], self.cash[stop, axis]
+        if kept == 1 and cash == 0:
+            return x
+        return np.log(np.maximum(kept * np.exp(x) - cash, WIPED_OUT * self.spots[axis]))
+
+    def medians(self, times: Floats, side: str = "right") -> Floats:
+        """Roughly, of each x. On the `left` side of a time, its dividends are still to come."""
+        paid = np.searchsorted(
+            self._timeline.stops[1:], times, "left" if side == "left" else "right"
+        )
+        return self._without_dividends(times) + self._median_jumps[paid]
+
+    def frames(self, times: Floats, side: str = "right") -> Floats:
+        """Each x at u = v = 0, with a row for each time."""
+        moved = self.medians(times, side) - self.origin
+        frames = moved * ~self.is_still
+        if self.follows_ridge:
+            frames[:, 1] = frames[:, 0]
+        else:
+            frames[:, 1] -= self.shear * (moved[:, 0] - frames[:, 0])
+        return self.origin + frames
+
+    def _without_dividends(self, times: Floats) -> Floats:
+        carry, variances = self._market.carry(times), self._market.variances(times)
+        return self.origin + carry[:, self.order] - self.is_log * variances[:, self.order] / 2
+
+    def _jumps_of_medians(self) -> Floats:
+        """What the dividends up to each stop have added."""
+        jumps = np.zeros(self.kept.shape)
+        plain = self._without_dividends(self._timeline.stops)
+        for stop in sorted(self._timeline.dividends):
+            for axis, x in enumerate(plain[stop] + jumps[stop]):
+                jumps[stop:, axis] += self.after_dividend(axis, stop, x) - x
+        return jumps

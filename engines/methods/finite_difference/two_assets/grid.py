@@ -1,0 +1,118 @@
+"""The grid of an option on two assets, as a ladder of levels."""
+
+from functools import cache
+
+import numpy as np
+
+from engines.job import UNAFFORDABLE, Cost, OptionJob
+from engines.methods.finite_difference.grid import SECOND_ORDER
+from engines.methods.finite_difference.method import price_on
+from engines.methods.finite_difference.two_assets.coordinates import Coordinates
+from engines.methods.finite_difference.two_assets.greeks import (
+    first_order_greeks,
+    gamma_from_smiles,
+    smiles_of,
+    spot_greeks,
+)
+from engines.methods.finite_difference.two_assets.moves import Moves, read_moves
+from engines.methods.finite_difference.two_assets.plane import Plane
+from engines.methods.finite_difference.two_assets.reach import lay_out
+from engines.methods.finite_difference.two_assets.readout import Reading
+from engines.methods.finite_difference.two_assets.solver import Solver, stretch
+from engines.methods.finite_difference.two_assets.timeline import Timeline
+from engines.methods.terminated import paid_today
+from engines.numerics.arrays import Floats
+from engines.risk.refinement import ErrorModel, Margins
+from engines.valuation import Greeks, Valuation
+
+_FINEST = 5
+_WORK_PER_NODE, _WORK_PER_STEP = 12, 3e4
+_STEPS_PER_DIVIDEND = 12  # what interpolating every node costs
+_ARRAYS = 50  # of a layer's size, beside the states that are kept
+_MOST_HASTE = 8.0
+
+_SMOOTH = ErrorModel(SECOND_ORDER, lambda _: Margins(1.0, 1 / 4, residue=1 / 8))
+_EXERCISED = ErrorModel(SECOND_ORDER, lambda _: Margins(1.0, 1 / 3, residue=1 / 4), fewest=4)
+# Where the error may fall only as fast as the spacing.
+_ROUGH = ErrorModel(SECOND_ORDER, lambda _: Margins(2.0, 1.0, residue=2.0), fewest=4)
+
+
+def price_two_assets(job: OptionJob) -> Valuation:
+    if job.contract.expiry == 0:
+        return paid_today(job)
+    return price_on(TwoAssetGrid(job))  # type: ignore[arg-type]
+
+
+class TwoAssetGrid:
+    """Laid out for one job. It also prices that job with small bumps, on the same nodes."""
+
+    has_stalled = False
+
+    def __init__(self, job: OptionJob) -> None:
+        self.job, option = job, job.contract
+        self._timeline = Timeline(job)
+        self._coordinates = coordinates = Coordinates(job, self._timeline)
+        self._layout = layout = lay_out(job, self._timeline, coordinates)
+        self._counts = self._timeline.counts(min(max(layout.drift, 1.0), _MOST_HASTE))
+        self._solved, self._slopes = cache(self._solve), cache(self._differentiate)
+        self._smile_gamma = cache(self._gamma_from_smiles)
+        self.error_model = _EXERCISED if option.exercise == "american" else _SMOOTH
+        if (coordinates.has_ridge and not coordinates.follows_ridge) or layout.drift > _MOST_HASTE:
+            self.error_model = _ROUGH
+        may_exercise = option.can_exercise_today and not option.knocks_in
+        self.least_price = float(option.payoff(job.market.spots)) if may_exercise else -np.inf
+        if not getattr(option.payoff, "pays_asset", False):
+            self.least_price = max(self.least_price, 0.0)
+
+    def own_value(self, level: int) -> Reading:
+        return self._solved(level)[1]
+
+    def size(self, level: int) -> dict[str, int]:
+        rows, columns = (axis.count(level) for axis in self._layout.axes)
+        return {"steps": int(self._counts.sum()) << level, "nodes": rows * columns}
+
+    def cost(self, level: int) -> Cost:
+        """Of one price."""
+        size, layers = self.size(level), 1 + self.job.contract.knocks_in
+        steps, nodes = size["steps"], size["nodes"]
+        passes = steps + _STEPS_PER_DIVIDEND * len(self._timeline.dividends)
+        work = layers * (_WORK_PER_NODE * nodes + _WORK_PER_STEP) * passes
+        arrays = _ARRAYS + 5 * stretch(steps) * bool(self.job.greeks)
+        return Cost(work, 8.0 * layers * nodes * arrays) if level <= _FINEST else UNAFFORDABLE
+
+    def repricings(self, job: OptionJob) -> int:
+        """How many further prices `greeks` takes."""
+        return 3
+
+    def greeks(self, level: int, job: OptionJob) -> Greeks:
+        """Those that this copy of the job asks for, on one level."""
+        solver, reading = self._solved(level)
+        if reading.is_exercised:
+            return paid_today(job).greeks
+        delta, gamma = spot_greeks(solver.plane, reading)
+        if smiles_of(job) and "gamma" in job.greeks:
+            gamma = gamma + self._smile_gamma(max(level - 1, 0))
+        if job.greeks <= {"gamma", *["delta"] * (not smiles_of(job))}:
+            return Greeks(None if smiles_of(job) else delta, gamma)
+        slopes = self._slopes(level)
+        return first_order_greeks(job, solver.plane, reading, solver.moves, slopes, gamma)
+
+    def _solve(self, level: int) -> tuple[Solver, Reading]:
+        plane = Plane(
+            self.job.contract, self._timeline, self._coordinates, self._layout, self._counts, level
+        )
+        solver = Solver(plane, read_moves(plane, self.job))
+        return solver, solver.solve(will_differentiate=bool(self.job.greeks))
+
+    def _differentiate(self, level: int) -> Moves:
+        converts_cash = any(asset.is_composite for asset in self.job.market.assets)
+        return self._solved(level)[0].derivatives(converts_cash)
+
+    def _gamma_from_smiles(self, level: int) -> Floats:
+        solver, reading = self._solved(level)
+
+        def revalue(moved: OptionJob) -> tuple[float, Floats]:
+            bumped = Solver(solver.plane, read_moves(solver.plane, moved)).solve()
+            return bumped.price, spot_greeks(solver.plane, bumped)[0]
+
+        return gamma_from_smiles(self.job, revalue, reading.price)

@@ -1,0 +1,155 @@
+"""Backward induction on one level, and the transposed pass that differentiates it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from engines.methods.finite_difference.two_assets.events import Event, gains, knock_out_value
+from engines.methods.finite_difference.two_assets.moves import Moves
+from engines.methods.finite_difference.two_assets.operator import (
+    V_PIVOT,
+    add_derivatives,
+    assemble,
+)
+from engines.methods.finite_difference.two_assets.plane import Plane
+from engines.methods.finite_difference.two_assets.readout import Reading, Readout
+from engines.methods.finite_difference.two_assets.scheme import impose_exercise, take_step
+from engines.numerics.arrays import Flags, Floats
+
+_CASH_BUMP = 1e-6  # of a dividend
+
+
+class _State(NamedTuple):
+    """Each layer's values in today's money, and what exercise adds to the first in a year."""
+
+    values: Floats
+    premiums: Floats
+
+    def copy(self) -> "_State":
+        return _State(self.values.copy(), self.premiums.copy())
+
+
+class _Record(NamedTuple):
+    """What the transposed pass needs of a step. `after_event` are the values at its end."""
+
+    after_event: Floats | None
+    middles: Floats
+    exercised: Flags
+
+
+def stretch(steps: int) -> int:
+    """Only every so many steps' states are kept. Those between are found again when needed."""
+    return math.isqrt(steps) + 1
+
+
+class Solver:
+    """Step k runs from time k to time k + 1, and includes the event at its end."""
+
+    def __init__(self, plane: Plane, moves: Moves) -> None:
+        self.plane, self.moves, self._discounts = plane, moves, moves.discounts
+        self._years = np.diff(plane.times).tolist()
+        self._stops = {int(plane.places[stop]) - 1: stop for stop in plane.timeline.events}
+        self._is_american = plane.option.exercise == "american"
+        self._stencils = np.zeros((len(plane.layers), V_PIVOT + 1, *plane.shape))
+        self._readout, self._stretch = Readout(plane), stretch(len(self._years))
+        self._kept: dict[int, _State] = {}
+
+    def solve(self, will_differentiate: bool = False) -> Reading:
+        plane, steps = self.plane, len(self._years)
+        state = _State(np.zeros((len(plane.layers), plane.size)), np.zeros(plane.size))
+        for step in reversed(range(steps)):
+            if will_differentiate and (step + 1 == steps or (step + 1) % self._stretch == 0):
+                self._kept[step] = state.copy()
+            self._step_back(step, state, None)
+        return self._readout.read(state.values[-1], state.premiums)
+
+    def derivatives(self, to_cash: bool) -> Moves:
+        """Of the price to each entry of the moves, after `solve`; to the `cash` only if asked."""
+        plane, found = self.plane, Moves(*(np.zeros_like(table) for table in self.moves))
+        density = _State(np.zeros((len(plane.layers), plane.size)), np.zeros(plane.size))
+        density.values[-1] = self._readout.density()
+        for last in sorted(self._kept):
+            state, records = self._kept[last].copy(), list[_Record]()
+            steps = range(last - last % self._stretch, last + 1)
+            for step in reversed(steps):
+                self._step_back(step, state, records)
+            for step, record in zip(steps, reversed(records), strict=True):
+                self._step_forward(step, density, record, found)
+                if record.after_event is not None:
+                    self._pass_event(step, density, record.after_event, found.cash, to_cash)
+        return found
+
+    def _event(self, step: int, cash: Floats | None = None) -> Event:
+        stop = self._stops[step]
+        cash = self.moves.cash[stop] if cash is None else cash
+        return Event(self.plane, stop, self._discounts[step + 1], cash)
+
+    def _take_step(self, step: int, layer: int, x: Floats, change: Floats, forward: bool) -> None:
+        plane, stencil = self.plane, self._stencils[layer]
+        assemble(stencil, plane.layers[layer].box, plane.geometry, *self.moves.of_step(step))
+        flat = stencil.reshape(len(stencil), -1)
+        take_step(flat, plane.shape[1], plane.geometry.lean, x, change, forward)
+
+    def _step_back(self, step: int, state: _State, records: list[_Record] | None) -> None:
+        plane, (values, premiums) = self.plane, state
+        years, discount, frame = self._years[step], self._discounts[step], plane.frames[step]
+        after_event = None
+        if step in self._stops:
+            after_event = None if records is None else values.copy()
+            self._event(step).apply(values)
+            if self._stops[step] in plane.timeline.dividends:
+                premiums[:] = 0.0
+        middles = np.empty(values.shape if records is not None else 0)
+        for layer, (_, rim) in enumerate(plane.layers):
+            exercises = self._is_american and not layer
+            change = years * premiums if exercises else np.zeros(plane.size)
+            if len(rim):
+                hit = values[0, rim] if layer else discount * knock_out_value(plane, frame, rim)
+                change[rim] = hit - values[layer, rim]
+            self._take_step(step, layer, values[layer], change, forward=False)
+            if records is not None:
+                middles[layer] = values[layer] - change / 2
+            if exercises:
+                paid = discount * gains(plane.option.payoff, plane.prices(frame))
+                impose_exercise(values[0], premiums, paid, years)
+        if records is not None:
+            records.append(_Record(after_event, middles, premiums > 0))
+
+    def _step_forward(self, step: int, density: _State, record: _Record, found: Moves) -> None:
+        """`density` holds the price's derivatives to the state, which go from time k to k + 1."""
+        plane, (masses, to_premiums) = self.plane, density
+        years, mean = self._years[step], np.empty(plane.size)
+        for layer, (box, rim) in reversed(list(enumerate(plane.layers))):
+            exercises = self._is_american and not layer
+            if exercises:
+                np.copyto(masses[0], to_premiums / -years, where=record.exercised)
+                to_premiums[:] = masses[0]
+            self._take_step(step, layer, masses[layer], mean, forward=True)
+            if exercises:
+                to_premiums[:] = years * (mean - to_premiums)
+            if layer:
+                masses[0, rim] += mean[rim]
+                masses[layer, rim] -= mean[rim]
+            add_derivatives(
+                mean.reshape(plane.shape),
+                record.middles[layer].reshape(plane.shape),
+                box,
+                plane.geometry,
+                self.moves.of_step(step),
+                found.of_step(step),
+            )
+
+    def _pass_event(
+        self, step: int, density: _State, after: Floats, slopes: Floats, to_cash: bool
+    ) -> None:
+        stop, before = self._stops[step], after.copy()
+        transposes, cash = self._event(step).apply(before), self.moves.cash[stop]
+        for axis in np.flatnonzero(cash * to_cash).tolist():
+            bump, bumped = _CASH_BUMP * cash[axis], after.copy()
+            self._event(step, cash + bump * np.eye(2)[axis]).apply(bumped)
+            slopes[stop, axis] = (density.values * (bumped - before)).sum() / bump
+        for transpose in reversed(transposes):
+            transpose(density.values)
+        if stop in self.plane.timeline.dividends:
+            density.premiums[:] = 0.0
