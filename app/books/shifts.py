@@ -10,6 +10,7 @@ from schemas.book import PER_ASSET_SHIFTS, BookScenario
 from schemas.scenarios import Scenario
 
 _NO_SHIFT = Scenario()
+_MOST_REMEMBERED = 30_000
 
 
 class Shifts:
@@ -17,6 +18,8 @@ class Shifts:
 
     def __init__(self, scenarios: Sequence[BookScenario], places: Mapping[str, int]) -> None:
         self._shifts = [_Shift(each, places, index) for index, each in enumerate(scenarios)]
+        # Many contracts share their assets, and this costs a good part of a formula's price.
+        self._felt: dict[tuple[int, ...], Scenario | None] = {}
         # Under None, the scenarios that reach every asset.
         self._by_asset: dict[int | None, list[int]] = defaultdict(list)
         for index, shift in enumerate(self._shifts):
@@ -29,7 +32,17 @@ class Shifts:
 
     def felt(self, index: int, places: Sequence[int], market: Market) -> Scenario | None:
         """The scenario for the `market` of these assets alone; None if that is left as it is."""
-        shift = self._shifts[index]
+        if len(places) > 2:
+            return self._own_part(self._shifts[index], places, market)
+        key = index, market.credit is None, *places
+        if key not in self._felt:
+            if len(self._felt) == _MOST_REMEMBERED:
+                self._felt.clear()
+            self._felt[key] = self._own_part(self._shifts[index], places, market)
+        return self._felt[key]
+
+    @staticmethod
+    def _own_part(shift: "_Shift", places: Sequence[int], market: Market) -> Scenario | None:
         moves = dict(shift.common)
         for field, given in shift.per_asset.items():
             own = [given.get(p, 0.0) if isinstance(given, dict) else given for p in places]

@@ -11,12 +11,14 @@ from app.workers.frames import frame
 
 CHUNK_SECONDS = 0.05
 
-_SHELF_BYTES = 2**26
+_SHELF_BYTES, _MOST_HELD = 2**26, 8
 
 
 def shelf() -> LRUCache[str, tuple[Any, int]]:
     """Holds values with their pickled sizes. One that is too large has the shelf to itself."""
-    return LRUCache(_SHELF_BYTES, lambda entry: min(max(entry[1], 2**19), _SHELF_BYTES))
+    return LRUCache(
+        _SHELF_BYTES, lambda entry: min(max(entry[1], _SHELF_BYTES // _MOST_HELD), _SHELF_BYTES)
+    )
 
 
 _shared = shelf()
