@@ -18,7 +18,9 @@ from schemas.answers import PriceAnswer, Problem
 from schemas.batch import BatchFailure, BatchResult
 from schemas.book import BookMarket, BookRequest, BookScenario, Position
 from schemas.book_answers import BookAnswer, BookProgress
+from schemas.chain import ChainQuote, SurfaceCalibrationAnswer
 from schemas.implied import ImpliedAnswer
+from schemas.market import MarketData
 from schemas.requests import REQUEST_TYPES, PriceRequest
 from schemas.scenarios import Scenario, ScenariosAnswer
 
@@ -32,6 +34,7 @@ _BATCH_ITEM: TypeAdapter[BatchResult | BatchFailure] = TypeAdapter(BatchResult |
 _SCENARIOS = TypeAdapter(ScenariosAnswer)
 _OBJECT = TypeAdapter(dict[str, Any])
 _IMPLIED = TypeAdapter(ImpliedAnswer)
+_SURFACE = TypeAdapter(SurfaceCalibrationAnswer)
 _NDJSON = "application/x-ndjson"
 _ITEMS_PER_BATCH = 10_000
 _LONGEST_WAIT_SECONDS = 60.0
@@ -172,6 +175,16 @@ class Client:
         body = {"request": request, "price": price, "solve_for": solve_for}
         search = {"asset": asset, "pair": pair, "range": range}
         return self._call("/v1/implied", body | search, _IMPLIED)
+
+    def calibrate_surface(
+        self,
+        market: MarketData | Mapping[str, Any],
+        quotes: Iterable[ChainQuote | Mapping[str, Any]],
+        exercise: Literal["european", "american"] = "european",
+    ) -> SurfaceCalibrationAnswer:
+        """Fit a surface and forwards to one asset's option chain."""
+        body = {"market": market, "quotes": list(quotes), "exercise": exercise}
+        return self._call("/v1/calibrate/surface", body, _SURFACE)
 
     def _answers(self, unanswered: dict[int, _Request]) -> Iterator[BatchResult | BatchFailure]:
         """If the connection drops, only what is still unanswered is sent again."""

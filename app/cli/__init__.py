@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -85,6 +85,59 @@ def book(
     conventions = conventions_of(dates, decimal, encoding, sheet)
     options = BookOptions(conventions, greeks, url, api_key, as_json, out)
     raise typer.Exit(book_file(positions, market, scenarios, options))
+
+
+@cli.command()
+def surface(
+    chain: Annotated[
+        str, typer.Argument(help="Cboe's download, or a table as CSV or xlsx; - is standard input.")
+    ],
+    rate: Annotated[
+        str | None,
+        typer.Option(
+            help="A rate such as 5.3%, or a curve's file. By default the quotes imply it."
+        ),
+    ] = None,
+    spot: Annotated[float | None, typer.Option(help="By default, the file's.")] = None,
+    date: Annotated[
+        str | None, typer.Option(help="The day of the quotes. By default, the file's.")
+    ] = None,
+    exercise: Annotated[
+        Literal["european", "american"] | None,
+        typer.Option(case_sensitive=False, help="By default as the symbols show, or european."),
+    ] = None,
+    future: Annotated[bool, typer.Option("--future", help="The asset is a future.")] = False,
+    dividend: Annotated[
+        list[str] | None, typer.Option(metavar="DATE=AMOUNT", help="A cash dividend; repeat it.")
+    ] = None,
+    root: Annotated[str | None, typer.Option(help="Read only this symbol, as in SPXW.")] = None,
+    name: Annotated[str | None, typer.Option(help="The asset's name in the market.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the market, as JSON.")
+    ] = None,
+    residuals: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="List every quote, as .csv or .xlsx.")
+    ] = None,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Draw the fit, as .html, .png, .svg or .pdf."),
+    ] = None,
+    url: Url = None,
+    api_key: ApiKey = None,
+    as_json: AsJson = False,
+    dates: Dates = None,
+    decimal: DecimalMark = None,
+    encoding: Encoding = None,
+    sheet: SheetName = None,
+) -> None:
+    """Fit a volatility surface and forwards to an option chain. Exits with 2 if it cannot."""
+    from app.chains.request import ChainFlags
+    from app.cli.surface_file import Outputs, surface_file
+
+    conventions = conventions_of(dates, decimal, encoding, sheet)
+    flags = ChainFlags(conventions, rate, spot, date, exercise, future, dividend or [], root, name)
+    outputs = Outputs(as_json, out, residuals, plot)
+    raise typer.Exit(surface_file(chain, flags, outputs, url, api_key))
 
 
 @cli.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})

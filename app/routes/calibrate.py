@@ -1,4 +1,4 @@
-"""POST /v1/calibrate/...: a model or an asset that is ready to send, from quotes or from price histories."""
+"""POST /v1/calibrate/...: a model or an asset, ready to send, from quotes or price histories."""
 
 import math
 from dataclasses import asdict
@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import numpy as np
 from fastapi import Body, Response
 
-from app.chain_fit import surface_answer
+from app.chains.answer import surface_answer
 from app.resolve.market import resolve_market
 from app.resolve.times import years_from
 from app.resolve.units import suspect_market

@@ -46,7 +46,7 @@ def time_values(chain: Chain, forward: Forward, rate: Curve) -> Floats:
 
 
 def fit_chain_smiles(chain: Chain, sieve: Sieve, forward: Forward, rate: Curve) -> tuple[Fit, Ints]:
-    """The fit, and the indices of the quotes that it was given."""
+    """A draft of the fit, and the indices of the quotes that it was given."""
     noise = np.zeros(len(chain.times))
     for _ in range(_ROUNDS):
         targets, before = _targets(chain, sieve, forward, rate, noise), sieve.kept.sum()
@@ -71,7 +71,7 @@ def fit_chain_smiles(chain: Chain, sieve: Sieve, forward: Forward, rate: Curve) 
         if not outside.any():
             break
         weights[outside] *= np.minimum(np.abs(misses[outside]) / 0.6, 2.0) ** 2
-    return fit_quotes(quotes, weights, _MID_NOISE * scale), targets.indices
+    return fit_quotes(quotes, weights, _MID_NOISE * scale, draft=True), targets.indices
 
 
 def _targets(chain: Chain, sieve: Sieve, forward: Forward, rate: Curve, noise: Floats) -> Targets:
@@ -148,7 +148,7 @@ def _drop_stale(
 
 @dataclass(frozen=True)
 class _Others:
-    """The precision matrix of one expiry's quotes under the smoothing, and its product with them."""
+    """The precision matrix of one expiry's quotes under the smoothing, and that times them."""
 
     pulls: Floats
     matrix: Floats

@@ -33,7 +33,7 @@ def tabulate(fit: Fit, strikes: Floats, forward: Forward) -> tuple[VolSurface, S
     filled = cells.any(axis=0)
     surface = VolSurface(quotes.times, levels[filled], np.where(cells[:, filled], 1.0, np.nan))
 
-    # Where the fit touches a bound, the spline through its table may cross it. Refitting mends that.
+    # Where the fit touches a bound, the spline through its table may cross it. A refit mends that.
     for _ in range(_MOST_REFITS):
         vols = np.clip(fitted_vols(Levels.of(surface, forward), fit), _LEAST_VOL, _LARGEST_VOL)
         surface = replace(surface, vols=vols.round(_DECIMALS))

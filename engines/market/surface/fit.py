@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import LinAlgError
+from scipy.optimize import minimize_scalar
 
 from engines.market.surface.arbitrage import Condition, Points, Rule, checks
 from engines.market.surface.quotes import Quotes
@@ -17,7 +18,8 @@ from engines.market.surface.splines import Factors, Splines, Stencil, band_produ
 from engines.numerics.arrays import Floats, Ints
 
 # For each stage, the cap on the penalties, and the step in log variance at which it ends.
-_STAGES = ((1e-2, 0.1), (1.0, 0.1), (1e2, 0.01), (1e4, 0.01), (math.inf, 1e-8))
+_STAGES = ((1e-2, 0.1), (1.0, 1e-2), (1e2, 1e-3), (1e4, 1e-4), (math.inf, 1e-8))
+_DRAFT_STAGES = ((1e-2, 0.3), (1.0, 0.1), (1e2, 0.03), (1e4, 0.01))
 _MOST_STEPS, _PATIENCE, _LONGEST_STEP = 80, 2, 1.0
 # Against a quote's weight of 1, what a change pays for its size, its slope and its bend.
 _CHANGE_COSTS = (1e-6, 1e-4, 1e-2)
@@ -82,8 +84,10 @@ class Fit:
         return self.smoother.to_quotes(derivatives)
 
 
-def fit_quotes(quotes: Quotes, weights: Floats | None = None, noise: float | None = None) -> Fit:
-    """`weights` should be about 1 for good quotes; see `smooth`."""
+def fit_quotes(
+    quotes: Quotes, weights: Floats | None = None, noise: float | None = None, draft: bool = False
+) -> Fit:
+    """For `weights` and `noise`, see `smooth`. A `draft` may keep a trace of arbitrage."""
     smoother, free = smooth(quotes, weights, noise)
     splines, rules = smoother.splines, checks(smoother, quotes)
     metric = smoother.misfit + _change_costs(splines)
@@ -92,7 +96,7 @@ def fit_quotes(quotes: Quotes, weights: Floats | None = None, noise: float | Non
         return Fit(quotes, smoother, free, free, metric, [], None)
 
     fitted = free
-    for cap, tolerance in _STAGES:
+    for cap, tolerance in _DRAFT_STAGES if draft else _STAGES:
         penalties = [np.minimum(points.penalties, cap) for _, points in rules]
         problem = _Problem(splines, metric, free, conditions, penalties)
         fitted = problem.minimum(fitted, tolerance)
@@ -175,28 +179,37 @@ class _Problem:
     def minimum(self, start: Floats, tolerance: float) -> Floats:
         """Whole steps find the binding points far sooner, though the cost may rise for a while.
 
-        If it stays up, the search goes back to the best point, and takes a step that lowers it.
+        If it stays up, the search goes back to the best point, and to the least cost on its line.
         """
-        best = point = start
-        readings = self.read(point)
+        point, readings = start, self.read(start)
         least, misses, longest = self.cost(point, readings), 0, 1.0
         for _ in range(_MOST_STEPS):
-            if careful := misses >= _PATIENCE:
-                point, readings = best, self.read(best)
             gradient, hessian = self.derivatives(point, readings, exact=longest < 1e-2)
             step = -hessian.solve(gradient)
-            longest, moves = np.abs(step).max(), self.read(step)
-            if longest < tolerance:
+            if (longest := np.abs(step).max()) < tolerance:
                 return point + step
-            share = min(_LONGEST_STEP / longest, 1.0)
-            while True:
-                tried = [own + share * move for own, move in zip(readings, moves, strict=True)]
-                cost = self.cost(point + share * step, tried)
-                if cost < least or not careful:
+            step *= min(_LONGEST_STEP / longest, 1.0)
+            if misses == 0:
+                best_line = point, step
+            point = point + step
+            readings = self.read(point)
+            cost = self.cost(point, readings)
+            if cost >= least and (misses := misses + 1) >= _PATIENCE:
+                point, cost = self._lowest_on(*best_line)
+                if cost >= least:
                     break
-                if (share := share / 3) * longest < 1e-12:
-                    return best
-            point, readings, misses = point + share * step, tried, misses + 1
+                readings = self.read(point)
             if cost < least:
-                best, least, misses = point, cost, 0
-        return best
+                least, misses = cost, 0
+        return best_line[0]
+
+    def _lowest_on(self, start: Floats, step: Floats) -> tuple[Floats, float]:
+        """Just past the first stiff point that it meets, which the next step then knows of."""
+        pairs = list(zip(self.read(start), self.read(step), strict=True))
+
+        def cost(log_share: float) -> float:
+            share = math.exp(log_share)
+            return self.cost(start + share * step, [own + share * move for own, move in pairs])
+
+        found = minimize_scalar(cost, bounds=(-20.0, 0.0), options={"xatol": 1e-4})
+        return start + math.exp(found.x) * step, found.fun

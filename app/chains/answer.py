@@ -88,8 +88,8 @@ def _check_size(chain: Chain, is_american: bool, limit: Cost) -> None:
 
 def _found(fit: ChainFit, expiries: dict[float, Any]) -> dict[str, Any]:
     """The asset's fields that the fit sets."""
-    asset = fit.market.assets[0]
-    assert isinstance(surface := asset.vol, VolSurface)
+    asset, surface = fit.market.assets[0], fit.market.assets[0].vol
+    assert isinstance(surface, VolSurface)
     times, vols = [expiries[time] for time in surface.times], list(map(_listed, surface.vols))
     vol = {"times": times, "strikes": surface.levels.tolist(), "vols": vols}
     if asset.is_future or not fit.paired:

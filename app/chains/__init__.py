@@ -1,0 +1,1 @@
+"""Option chains: read from files, fitted, and drawn."""
