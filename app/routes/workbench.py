@@ -1,13 +1,16 @@
-"""GET /: the workbench, and the files that it loads."""
+"""GET /: the workbench, the files that it loads, and the tables that are pasted into it."""
 
+import json
 from importlib.metadata import distribution
 from pathlib import Path
 
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import FileResponse, HTMLResponse, JSONResponse
 
+from app.decoding import parse_body
+from app.pasted import Paste, read_paste
 from app.problems import ProblemError
-from app.web.routing import service_of
+from app.web.routing import JsonBytes, read_body, service_of
 from schemas.examples import EXAMPLES
 
 router = APIRouter(include_in_schema=False)
@@ -42,6 +45,16 @@ async def workbench_file(name: str) -> Response:
     # The workbench's own files must change together after an upgrade.
     freshness = "max-age=86400" if file == _PLOTLY else "no-cache"
     return FileResponse(file, media_type=_MEDIA_TYPES.get(file.suffix), headers=_headers(freshness))
+
+
+# Under /v1, so that it needs the API key.
+@router.post("/v1/workbench/table")
+async def pasted_table(http: Request) -> Response:
+    return JsonBytes(await service_of(http).readers.read(_read_table, await read_body(http)))
+
+
+def _read_table(body: bytes) -> bytes:
+    return json.dumps(read_paste(parse_body(body, Paste))).encode()
 
 
 def _headers(freshness: str) -> dict[str, str]:

@@ -8,27 +8,46 @@ export function setKey(key) {
 }
 
 export class ServiceError extends Error {
-  constructor({ status, detail, errors = [] }) {
+  constructor({ status, code, detail, errors = [] }) {
     super(detail);
     this.status = status;
+    this.code = code;
     this.faults = errors;
   }
 }
 
 /** GET, or POST if there is a body. Throws a ServiceError, unless the signal aborted it. */
-export async function call(path, body, signal) {
-  const headers = { "Content-Type": "application/json", ...(apiKey && { "X-API-Key": apiKey }) };
+async function exchange(path, body, signal, read, accept = "*/*") {
+  const headers = { "Content-Type": "application/json", Accept: accept, ...(apiKey && { "X-API-Key": apiKey }) };
   const options = body ? { method: "POST", body: JSON.stringify(body) } : {};
-  let response, answer;
+  let problem;
   try {
-    response = await fetch(path, { ...options, headers, signal });
-    answer = await response.json();
+    const response = await fetch(path, { ...options, headers, signal });
+    if (response.ok) return await read(response);
+    problem = await response.json();
   } catch (error) {
     signal?.throwIfAborted();
-    throw new ServiceError({ detail: `No answer from the service: ${error.message}` });
+    problem = { detail: `No answer from the service: ${error.message}` };
   }
-  if (!response.ok) throw new ServiceError(answer);
-  return answer;
+  throw new ServiceError(problem);
+}
+
+export const call = (path, body, signal) => exchange(path, body, signal, (response) => response.json());
+
+export const fetchFile = (path, body) => exchange(path, body, undefined, (response) => response.blob());
+
+/** Hands each line of the answer to `take` as it arrives. */
+export function stream(path, body, signal, take) {
+  async function read(response) {
+    const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
+    let unfinished = "";
+    for (let part = await reader.read(); !part.done; part = await reader.read()) {
+      const lines = (unfinished + part.value).split("\n");
+      unfinished = lines.pop();
+      for (const line of lines) if (line.trim()) take(JSON.parse(line));
+    }
+  }
+  return exchange(path, body, signal, read, "application/x-ndjson");
 }
 
 /** A function that gives a new signal each time, and aborts the one before. */

@@ -7,6 +7,8 @@ import * as notation from "./notation.js";
 // Longer text gets the form's whole width.
 const SHORT_TEXT = 12;
 
+export const changed = (node) => node.dispatchEvent(new Event("change", { bubbles: true }));
+
 export function readAll(widgets) {
   const read = widgets.map(([name, widget]) => [name, widget.read()]);
   const given = read.filter(([, value]) => value !== undefined);
@@ -17,6 +19,12 @@ export function fieldset(path, title, nodes) {
   const grid = element("div", { class: "grid" }, nodes);
   return element("fieldset", { "data-loc": path.join(".") }, element("legend", {}, title), grid);
 }
+
+export const addButton = (noun, onclick, { description } = {}) =>
+  element("button", { type: "button", class: "add", title: description?.replaceAll("`", ""), onclick }, `Add ${noun}`);
+
+export const removeButton = (noun, onclick) =>
+  element("button", { type: "button", class: "remove", "aria-label": `Remove ${noun}`, onclick }, "Remove");
 
 function labelled(control, path, hint) {
   control.id = path.join(".");
@@ -30,7 +38,8 @@ export function box(schema, kind, value, path) {
   const input = element("input", { value: typed, placeholder: schema.default, autocomplete: "off", spellcheck: "false" });
   const node = labelled(input, path, [schema.description, kind.hint].filter(Boolean).join(" "));
   node.classList.toggle("wide", typed.length > SHORT_TEXT);
-  return { node, read: () => (input.value.trim() ? kind.read(input.value) : undefined) };
+  input.addEventListener("input", () => input.value.length > SHORT_TEXT && node.classList.add("wide"));
+  return { node, input, read: () => (input.value.trim() ? kind.read(input.value) : kind.empty) };
 }
 
 /** A default is left out of the request, so that an untouched optional group stays empty. */
@@ -45,17 +54,30 @@ export function choice(schema, values, value, path) {
   return { node: labelled(select, path, schema.description), read };
 }
 
-export function exercise(styles, value = styles[0], path) {
-  const style = choice({}, [...styles, "bermudan"], value.bermudan ? "bermudan" : value, path);
-  const hint = { description: "Years from today, or dates. Expiry is always one of them." };
-  const times = box(hint, notation.list, value.bermudan, [...path, "bermudan"]);
-  const reveal = () => (times.node.hidden = style.read() !== "bermudan");
+/** One of `styles`, or else the style `dated`, which reveals the box of `times`. */
+function styleOrTimes(schema, [styles, dated], style, times, path) {
+  const picker = choice({ description: schema.description }, [...styles, dated], style, path);
+  const reveal = () => (times.node.hidden = picker.read() !== dated);
   times.node.classList.add("broad");
-  times.node.querySelector("label").textContent = "Exercise times";
-  style.node.addEventListener("change", reveal);
+  times.node.querySelector("label").textContent = `${words(path.at(-1))} times`;
+  picker.node.addEventListener("change", reveal);
   reveal();
   return {
-    node: element("div", { class: "inline" }, style.node, times.node),
-    read: () => (times.node.hidden ? style.read() : { bermudan: times.read() ?? [] }),
+    node: element("div", { class: "inline" }, picker.node, times.node),
+    read: () => (times.node.hidden ? picker.read() : times.read() ?? []),
   };
+}
+
+export function exercise(styles, value = styles[0], path) {
+  const hint = { description: "Years from today, or dates. Expiry is always one of them." };
+  const times = box(hint, notation.list, value.bermudan, [...path, "bermudan"]);
+  const { node, read } = styleOrTimes({}, [styles, "bermudan"], value.bermudan ? "bermudan" : value, times, path);
+  return { node, read: () => (times.node.hidden ? read() : { bermudan: read() }) };
+}
+
+export function monitoring(schema, styles, value = styles[0], path) {
+  const [isDated, hint] = [Array.isArray(value), { description: "Years from today, tenors or dates." }];
+  const times = box(hint, notation.list, isDated ? value : undefined, [...path, "times"]);
+  times.node.dataset.loc = path.join(".");
+  return styleOrTimes(schema, [styles, "on dates"], isDated ? "on dates" : value, times, path);
 }

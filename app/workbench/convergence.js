@@ -1,7 +1,7 @@
 // How the errors of chosen lattices fall as their steps grow.
 
 import { call } from "./api.js";
-import { axis, chartCard } from "./chart.js";
+import { axis, chartCard, LEGEND } from "./chart.js";
 import { element } from "./dom.js";
 
 const CHOSEN_AT_FIRST = 3;
@@ -65,14 +65,15 @@ export function convergence(card, catalogue) {
     const layout = {
       xaxis: axis("Steps", { type: "log", tickvals: steps }),
       yaxis: axis("Error against auto", { type: "log", exponentformat: "e", dtick: 1 }),
-      showlegend: true,
-      legend: { orientation: "h", y: 1, yanchor: "bottom", x: 0 },
+      ...LEGEND,
     };
     const refusals = answer.methods.flatMap(({ name, error, failures }) => {
       const problem = error ?? failures[0]?.error;
       return problem ? `${name}: ${problem.detail}` : [];
     });
-    const plots = traces.length ? [{ label: "Error against steps", traces, layout }] : [];
+    // They are mostly refused for one reason, such as a surface, so one refusal says it all.
+    if (!traces.length) return { plots: [], note: `None of the chosen lattices fits.\n${refusals[0]}` };
+    const plots = [{ label: "Error against steps", traces, layout }];
     return { plots, note: [...refusals, ...answer.warnings.map((w) => w.message)].join("\n") };
   }
 

@@ -1,8 +1,10 @@
 // The request form, built from the service's own OpenAPI schemas.
 
-import { box, choice, exercise, fieldset, readAll } from "./controls.js";
-import { element, words } from "./dom.js";
+import { addButton, box, changed, choice, exercise, fieldset, monitoring, readAll, removeButton } from "./controls.js";
+import { element, spelled, words } from "./dom.js";
+import { showFaults } from "./faults.js";
 import * as notation from "./notation.js";
+import { curveBox, makeWhole } from "./table-controls.js";
 
 // What a model starts with when it is chosen, so that the form is always filled in.
 const MODEL_STARTS = {
@@ -19,13 +21,30 @@ const MODEL_STARTS = {
   hung_wang: () => ({ rate_vol: 0.1 }),
   chambers_lu: () => ({ rate_vol: 0.1 }),
 };
-const NEVER_TUCKED_AWAY = ["exercise", "vol", "dividend_yield"];
+const GROUP_STARTS = { barriers: { knock: "out" }, fx: { style: "quanto" } };
+const NOTATIONS = { times: notation.listOrLists, fixings: notation.lists };
+// What a pasted table or a typed curve holds, by the title of its schema.
+const QUANTITIES = {
+  ZeroCurve: "zero_rates",
+  DiscountCurve: "discount_factors",
+  ParCurve: "par_yields",
+  CdsCurve: "spreads",
+  VolTermStructure: "vols",
+  NormalTermStructure: "normal_vols",
+};
+const NEVER_TUCKED_AWAY = ["exercise", "vol", "dividend_yield", "below", "above", "monitoring"];
 const ONE_ASSET = ["vanilla", "barrier", "convertible"];
 
-const boxesFirst = (nodes) => {
+/** Boxes come first, then the groups in use, and last one line of those that can be added. */
+function arranged(nodes) {
   const isGroup = (node) => node.matches("fieldset, .rows");
-  return nodes.toSorted((a, b) => isGroup(a) - isGroup(b));
-};
+  const isOffer = (node) => node.matches(".rows:not(:has(fieldset))");
+  const [offers, others] = [nodes.filter(isOffer), nodes.filter((node) => !isOffer(node))];
+  return [
+    ...others.toSorted((a, b) => isGroup(a) - isGroup(b)),
+    ...(offers.length ? [element("div", { class: "offers" }, offers)] : []),
+  ];
+}
 
 export class RequestForm {
   #schemas;
@@ -43,10 +62,10 @@ export class RequestForm {
     const { properties } = this.#schemas[`${words(request.product)}Request`];
     const firstModel = this.#resolved(properties.model.oneOf[0]).properties.name.default;
     this.#sections = {
-      contract: this.#widget(properties.contract, request.contract, ["contract"]),
-      market: this.#widget(properties.market, request.market, ["market"]),
-      model: this.#named(properties.model, "model", firstModel),
-      method: this.#named(properties.method, "method", "auto"),
+      contract: this.#group(this.#resolved(properties.contract), request.contract, ["contract"], "Contract"),
+      market: this.#group(this.#resolved(properties.market), request.market, ["market"], "Market"),
+      model: this.#named(properties.model, "model", firstModel, request.model),
+      method: this.#named(properties.method, "method", "auto", request.method),
     };
     this.#root.replaceChildren(...Object.values(this.#sections).map((section) => section.node));
   }
@@ -61,24 +80,8 @@ export class RequestForm {
     return { product: this.#product, ...readAll(Object.entries(this.#sections)) };
   }
 
-  /** Put each message beside its field, or else beside the nearest group that holds it. */
   showFaults(faults) {
-    for (const old of this.#root.querySelectorAll(".fault")) old.remove();
-    for (const control of this.#root.querySelectorAll("[aria-invalid]")) {
-      control.removeAttribute("aria-invalid");
-      control.removeAttribute("aria-describedby");
-    }
-    faults.forEach(({ loc, msg }, index) => {
-      const places = loc.map((_, i) => CSS.escape(loc.slice(0, loc.length - i).join(".")));
-      const holder = places.map((at) => this.#root.querySelector(`[data-loc="${at}"]`)).find(Boolean);
-      if (!holder) return;
-      const id = `fault-${index}`;
-      holder.append(element("p", { class: "fault", id }, msg));
-      const control = holder.querySelector(":scope > input, :scope > select");
-      control?.setAttribute("aria-invalid", "true");
-      control?.setAttribute("aria-describedby", id);
-      for (let up = holder; up; up = up.parentElement) if (up.tagName === "DETAILS") up.open = true;
-    });
+    showFaults(this.#root, faults, this.read());
   }
 
   /** The schema with references followed, and without the `null` of an optional field. */
@@ -90,7 +93,9 @@ export class RequestForm {
   #widget(declared, value, path) {
     const schema = this.#resolved(declared);
     const arms = (schema.oneOf ?? []).map((arm) => this.#resolved(arm));
-    if (schema.properties) return this.#group(schema, value ?? {}, path, words(path.at(-1)));
+    const takes = [schema, ...arms].flatMap(({ title }) => QUANTITIES[title] ?? []);
+    if (takes.length) return curveBox(schema, takes, value, path);
+    if (schema.properties) return this.#optional(schema, value, path);
     if (path.at(-1) === "assets" && ONE_ASSET.includes(this.#product)) {
       const { node, read } = this.#group(this.#resolved(schema.items), value[0], [...path, 0], "Asset");
       return { node, read: () => [read() ?? {}] };
@@ -99,10 +104,12 @@ export class RequestForm {
     if (schema.enum) return choice(schema, schema.enum, value, path);
     if (schema.type === "boolean") return choice(schema, [false, true], value, path);
     if (arms.some((arm) => arm.title === "Bermudan")) return exercise(arms[0].enum, value, path);
+    if (path.at(-1) === "monitoring") return monitoring(schema, arms[0].enum, value, path);
+    if (["below", "above"].includes(path.at(-1))) return box({}, notation.levels, value, path);
+    if (path.at(-1) in NOTATIONS) return box(schema, NOTATIONS[path.at(-1)], value, path);
     const kind = schema.type === "string" ? notation.text
       : schema.type === "array" ? notation.list
       : arms.some((arm) => arm.type === "array") ? notation.matrix
-      : arms.some((arm) => arm.title === "ZeroCurve") ? notation.curve
       : arms.some((arm) => arm.format === "date") ? notation.time
       : notation.number;
     return box(schema, kind, value, path);
@@ -117,24 +124,52 @@ export class RequestForm {
       name,
       this.#widget(schema.properties[name], value[name], [...path, name]),
     ]);
-    const all = widgets.map(([, widget]) => widget.node);
-    const tucked = others.length > 2 && shown.length > 0 ? all.splice(shown.length) : [];
-    const nodes = boxesFirst(all);
+    // A contract's clauses stay in sight, so that nobody takes the form for all there is.
+    const isClause = (node) => path.join() === "contract" && node.matches(".rows");
+    const spare = widgets.slice(shown.length).filter(([, { node }]) => !isClause(node));
+    const tucked = spare.length > 2 && shown.length > 0 ? spare : [];
+    const nodesOf = (some) => arranged(some.map(([, { node }]) => node));
+    const nodes = nodesOf(widgets.filter((widget) => !tucked.includes(widget)));
     if (tucked.length) {
-      const title = others.slice(0, 3).map(words).join(", ") + (others.length > 3 ? " and more" : "");
-      const grid = element("div", { class: "grid" }, boxesFirst(tucked));
+      const title = tucked.slice(0, 3).map(([name]) => words(name)).join(", ") + (tucked.length > 3 ? " and more" : "");
+      const grid = element("div", { class: "grid" }, nodesOf(tucked));
       nodes.push(element("details", {}, element("summary", {}, title), grid));
     }
     return { nodes, read: () => readAll(widgets) };
   }
 
-  #group(schema, value, path, title) {
-    const isForeign = (name) =>
-      (name === "credit" && this.#product !== "convertible")
+  /** Fields that a schema shares with other products, and that this one refuses. */
+  #isForeign(name, [section, ...below]) {
+    if (section === "contract") return this.#product === "barrier" && ["barriers", "averaging"].includes(name);
+    if (below.length) return name === "normal_vol" && this.#product === "convertible";
+    return (name === "credit" && this.#product !== "convertible")
       || (name === "correlation" && ONE_ASSET.includes(this.#product));
-    const names = Object.keys(schema.properties).filter((name) => !isForeign(name));
-    const { nodes, read } = this.#fields(schema, value, path, names);
+  }
+
+  #group(schema, value, path, title) {
+    const names = Object.keys(schema.properties).filter((name) => !this.#isForeign(name, path));
+    const { nodes, read } = path.at(-1) === "make_whole"
+      ? makeWhole(schema, value, path)
+      : this.#fields(schema, value, path, names);
     return { node: fieldset(path, title, nodes), read };
+  }
+
+  /** A group that is only a button until it is wanted, such as the barriers. */
+  #optional(schema, value, path) {
+    const [name, node] = [path.at(-1), element("div", { class: "rows" })];
+    let group;
+    const draw = (terms) => {
+      group = terms && this.#group(schema, terms, path, words(name));
+      group?.node.append(removeButton(spelled(name), () => change(undefined)));
+      node.replaceChildren(group?.node ?? addButton(spelled(name), () => change(GROUP_STARTS[name] ?? {}), schema));
+    };
+    const change = (terms) => {
+      draw(terms);
+      node.querySelector("input, select, button").focus();
+      changed(node);
+    };
+    draw(value);
+    return { node, read: () => group && (group.read() ?? {}) };
   }
 
   /** A list of groups, such as the assets or a call schedule. */
@@ -147,30 +182,28 @@ export class RequestForm {
       rows = items.map((item, i) => this.#group(schema, item, [...path, i], `${words(noun)} ${i + 1}`));
       rows.forEach((row, i) => {
         const onclick = () => change(current().filter((_, other) => other !== i), ":scope > button");
-        const label = `Remove ${noun} ${i + 1}`;
-        row.node.append(element("button", { type: "button", class: "remove", "aria-label": label, onclick }, "Remove"));
+        row.node.append(removeButton(`${noun} ${i + 1}`, onclick));
       });
       const onclick = () => change([...current(), current().at(-1) ?? {}], ":scope > :last-of-type input");
-      const add = element("button", { type: "button", class: "add", onclick }, `Add ${noun}`);
-      node.replaceChildren(...rows.map((row) => row.node), add);
+      node.replaceChildren(...rows.map((row) => row.node), addButton(noun, onclick, schema));
     };
     const change = (items, focus) => {
       draw(items);
       node.querySelector(focus).focus();
-      node.dispatchEvent(new Event("change", { bubbles: true }));
+      changed(node);
     };
     draw(values);
     return { node, read: () => (rows.length ? current() : undefined) };
   }
 
   /** A model or a method: its name decides which parameters follow. */
-  #named({ discriminator: { mapping } }, section, usual) {
-    const picker = choice({}, [...new Set([usual, ...Object.keys(mapping)])], usual, [section, "name"]);
+  #named({ discriminator: { mapping } }, section, usual, { name = usual, ...given } = {}) {
+    const picker = choice({}, [...new Set([usual, ...Object.keys(mapping)])], name, [section, "name"]);
     const node = fieldset([section], words(section), []);
     let parameters;
     const draw = (start) => {
       const schema = this.#resolved({ $ref: mapping[picker.read()] });
-      const names = Object.keys(schema.properties).filter((name) => name !== "name");
+      const names = Object.keys(schema.properties).filter((field) => field !== "name");
       for (const old of parameters?.nodes ?? []) old.remove();
       parameters = this.#fields(schema, start, [section], names);
       picker.node.after(...parameters.nodes);
@@ -180,7 +213,7 @@ export class RequestForm {
       draw(MODEL_STARTS[picker.read()]?.(this.#sections.market.read()?.assets?.length ?? 1) ?? {});
     });
     node.querySelector(".grid").append(picker.node);
-    draw({});
+    draw(given);
     return { node, read: () => ({ name: picker.read(), ...parameters.read() }) };
   }
 }

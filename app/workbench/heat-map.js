@@ -1,47 +1,73 @@
 // The price over two inputs.
 
 import { call } from "./api.js";
-import { axis, chartCard, evenly, gaps } from "./chart.js";
-import { setOptions, words } from "./dom.js";
+import { axis, barrierRules, chartCard, evenly, gaps } from "./chart.js";
+import { setOptions, spelled, words } from "./dom.js";
+import { barriersInSpot, quotedVols, spotRange, volField, withAsset, withMarket } from "./market.js";
+import { decimal } from "./notation.js";
 
 const SIDE = 11;
 
-/** An input is its label, the values that it takes, and how to put one into a market. */
-function assetInput(market, index, field, spread) {
-  const today = market.assets[index][field];
+const numbered = ({ market }, label, index) => (market.assets.length > 1 ? `${label} ${index + 1}` : label);
+
+/** An input is its label, the values that it takes, and how to give a request one of them. */
+function spotInput(request, index) {
   return {
-    label: market.assets.length > 1 ? `${field} ${index + 1}` : field,
-    values: evenly((1 - spread) * today, (1 + spread) * today, SIDE),
-    set: (moved, value) => (moved.assets[index][field] = value),
+    label: numbered(request, "spot", index),
+    values: evenly(...spotRange(request, index, 0.25), SIDE),
+    barriers: barriersInSpot(request, index),
+    set: (moved, spot) => withAsset(moved, index, { spot }),
+  };
+}
+
+/** The first asset's. A term structure or a surface is shifted as a whole, as for vega. */
+function volInput(request) {
+  const [asset] = request.market.assets;
+  const [field, lowest] = [volField(asset), quotedVols(asset).reduce((a, b) => Math.min(a, b))];
+  const [label, vol] = [numbered(request, spelled(field), 0), asset[field]];
+  const shifted = (quote, shift) =>
+    (Array.isArray(quote) ? quote.map((each) => shifted(each, shift)) : quote === null ? null : decimal(quote) + shift);
+  const set = (moved, value) => withAsset(moved, 0, { [field]: vol.vols ? { ...vol, vols: shifted(vol.vols, value) } : value });
+  return lowest > 0 && (vol.vols
+    ? { label: `shift of ${label}`, values: evenly(-0.5, 0.5, SIDE).map((share) => share * lowest), set }
+    : { label, values: evenly(0.5 * lowest, 1.5 * lowest, SIDE), set });
+}
+
+function exchangeRateInput(request, index) {
+  const { fx } = request.market.assets[index];
+  return fx?.spot && {
+    label: numbered(request, "FX spot", index),
+    values: evenly(0.8 * fx.spot, 1.2 * fx.spot, SIDE),
+    set: (moved, spot) => withAsset(moved, index, { fx: { ...fx, spot } }),
   };
 }
 
 function correlationInput({ assets, correlation }) {
   const isMatrix = Array.isArray(correlation);
+  const withFirstPair = (value) => correlation.map((row, i) => row.map((entry, j) => (i + j === 1 ? value : entry)));
   return {
     label: isMatrix ? "correlation of 1 and 2" : "correlation",
     // One number for every pair is valid only down to -1 / (assets - 1).
     values: evenly(isMatrix ? -0.9 : -0.9 / (assets.length - 1), 0.9, SIDE),
-    set(moved, value) {
-      if (isMatrix) moved.correlation[0][1] = moved.correlation[1][0] = value;
-      else moved.correlation = value;
-    },
+    set: (moved, value) => withMarket(moved, { correlation: isMatrix ? withFirstPair(value) : value }),
   };
 }
 
-function secondInputs({ market, model }) {
+function secondInputs(request) {
+  const { market, model } = request;
   const [isSeveral, isMixture] = [market.assets.length > 1, model.name === "normal_mixture"];
   return [
-    isSeveral && assetInput(market, 1, "spot", 0.25),
+    isSeveral && spotInput(request, 1),
     isSeveral && !isMixture && correlationInput(market),
-    !isMixture && market.assets[0].vol > 0 && assetInput(market, 0, "vol", 0.5),
-    { label: "flat rate", values: evenly(0, 0.1, SIDE), set: (moved, rate) => (moved.rate = rate) },
+    !isMixture && volInput(request),
+    ...market.assets.map((_, index) => exchangeRateInput(request, index)),
+    { label: "flat rate", values: evenly(0, 0.1, SIDE), set: (moved, rate) => withMarket(moved, { rate }) },
   ].filter(Boolean);
 }
 
 export function heatMap(card) {
   const select = card.querySelector("select");
-  const firstInput = (request) => assetInput(request.market, 0, "spot", 0.25);
+  const firstInput = (request) => spotInput(request, 0);
 
   function offer(request) {
     const first = firstInput(request).label;
@@ -50,13 +76,11 @@ export function heatMap(card) {
 
   async function study(request, signal) {
     const [across, up] = [firstInput(request), secondInputs(request)[select.selectedIndex]];
-    const requests = up.values.flatMap((y) =>
-      across.values.map((x) => {
-        const moved = structuredClone({ ...request, greeks: false });
-        across.set(moved.market, x);
-        up.set(moved.market, y);
-        return moved;
-      }));
+    const priceOnly = { ...request, greeks: false };
+    const requests = up.values.flatMap((y) => {
+      const row = up.set(priceOnly, y);
+      return across.values.map((x) => across.set(row, x));
+    });
     const { results } = await call("v1/batch", { requests }, signal);
     const prices = results.map((result) => result.price ?? null);
     const trace = {
@@ -72,7 +96,11 @@ export function heatMap(card) {
       hovertemplate: `${across.label} %{x:.5g}<br>${up.label} %{y:.5g}<br>price %{z:.5g}<extra></extra>`,
     };
     const plain = { showgrid: false };
-    const layout = { xaxis: axis(words(across.label), plain), yaxis: axis(words(up.label), plain) };
+    const layout = {
+      xaxis: axis(words(across.label), plain),
+      yaxis: axis(words(up.label), plain),
+      shapes: [...barrierRules(across.barriers, across.values), ...barrierRules(up.barriers ?? [], up.values, "y")],
+    };
     const label = `Price over ${across.label} and ${up.label}`;
     return { plots: [{ label, traces: [trace], layout }], note: gaps(results) };
   }

@@ -1,9 +1,11 @@
 // Price, delta and gamma along one asset's spot.
 
-import { assetNames } from "./answer.js";
 import { call } from "./api.js";
-import { axis, chartCard, COLOURS, evenly, gaps } from "./chart.js";
+import { axis, barrierRules, chartCard, COLOURS, evenly, gaps, rule } from "./chart.js";
 import { setOptions } from "./dom.js";
+import { assetNames, barriersInSpot, spotRange, withAsset } from "./market.js";
+
+const BESIDE = 0.002; // of the ladder's width
 
 export function ladder(card) {
   const select = card.querySelector("select");
@@ -15,20 +17,19 @@ export function ladder(card) {
 
   async function study(request, signal) {
     const index = Number(select.value);
-    const today = request.market.assets[index].spot;
-    const spots = evenly(0.7 * today, 1.3 * today, 25);
-    const requests = spots.map((spot) => {
-      const moved = structuredClone({ ...request, greeks: ["delta", "gamma"] });
-      moved.market.assets[index].spot = spot;
-      return moved;
-    });
+    const [from, to] = spotRange(request, index, 0.3);
+    const barriers = barriersInSpot(request, index);
+    // The Greeks jump at a barrier, so it gets a point on each side.
+    const edges = barriers.flatMap(({ level }) => [-1, 1].map((side) => level + side * BESIDE * (to - from)));
+    const even = evenly(from, to, 25);
+    const spots = [...even, ...edges.filter((spot) => from < spot && spot < to)].toSorted((a, b) => a - b);
+    const requests = spots.map((spot) => withAsset({ ...request, greeks: ["delta", "gamma"] }, index, { spot }));
     const { results } = await call("v1/batch", { requests }, signal);
     const curves = {
       Price: (result) => result.price,
       Delta: (result) => result.greeks.delta[index],
       Gamma: (result) => result.greeks.gamma[index][index],
     };
-    const marker = { type: "line", x0: today, x1: today, y0: 0, y1: 1, yref: "paper" };
     const plots = Object.entries(curves).map(([name, pick], i) => ({
       label: `${name} against the spot`,
       traces: [{
@@ -42,7 +43,7 @@ export function ladder(card) {
         xaxis: axis("Spot"),
         yaxis: axis(name),
         hovermode: "x",
-        shapes: [{ ...marker, line: { color: "#8a94a3", width: 1, dash: "dot" } }],
+        shapes: [rule(request.market.assets[index].spot), ...barrierRules(barriers, spots)],
       },
     }));
     return { plots, note: gaps(results) };

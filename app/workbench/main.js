@@ -1,24 +1,36 @@
-// Joins the form, the service and the results.
+// Joins the form, the service and the results, and turns between the pricer and the book.
 
 import { showAnswer, showNoAnswer } from "./answer.js";
 import { call, curlCommand, latestOnly, ServiceError, setKey } from "./api.js";
+import { bondProfile } from "./bond.js";
+import { bookPage } from "./book.js";
+import { buckets } from "./buckets.js";
 import { convergence } from "./convergence.js";
 import { byId, element, words } from "./dom.js";
 import { RequestForm } from "./form.js";
 import { heatMap } from "./heat-map.js";
 import { ladder } from "./ladder.js";
+import { smile } from "./smile.js";
 
 const RETRY_MS = 1500;
 
 const [openapi, examples] = await Promise.all([call("openapi.json"), call("workbench/examples.json")]);
 const form = new RequestForm(openapi, byId("fields"));
 const nextSignal = latestOnly();
+const usualHint = byId("hint").textContent;
 let catalogue;
 const charts = [
+  bondProfile(byId("bond")),
+  smile(byId("smile")),
+  buckets(byId("buckets")),
   ladder(byId("ladder")),
   heatMap(byId("heat-map")),
   convergence(byId("convergence"), () => catalogue),
 ];
+const valueBook = bookPage(byId("book"), { openInPricer, askForKey });
+const radioOf = (product) => byId("products").querySelector(`[value="${product}"]`);
+// What Reset returns to: the product's example, or a position from the book.
+let opened;
 
 async function price() {
   const [request, signal] = [form.read(), nextSignal()];
@@ -37,29 +49,57 @@ async function price() {
   } catch (error) {
     if (signal.aborted) return;
     if (!(error instanceof ServiceError)) throw error;
-    showFailure(error, signal);
+    showFailure(error, request, signal);
   }
   byId("results").ariaBusy = "false";
 }
 
-function showFailure(error, signal) {
+function showFailure(error, request, signal) {
   form.showFaults(error.faults);
-  for (const chart of charts) chart();
+  for (const chart of charts) chart(request);
   if (error.status === 503) {
     showNoAnswer(`Waiting for the service: ${error.message}`, "note");
     setTimeout(() => signal.aborted || price(), RETRY_MS);
   } else if (error.status === 401) {
     showNoAnswer("Enter a valid API key above.");
-    byId("key-form").hidden = false;
-    byId("key").select();
+    askForKey();
   } else {
     showNoAnswer(error.message);
   }
 }
 
-function startOver() {
-  form.show(examples[byId("products").querySelector(":checked").value]);
+function askForKey() {
+  byId("key-form").hidden = false;
+  byId("key").select();
+}
+
+function open(request) {
+  opened = request;
+  form.show(request);
+  byId("hint").textContent = usualHint;
+  byId("origin").hidden = request === examples[request.product];
+  byId("origin-name").textContent = request.id ?? "a position";
   price();
+}
+
+function openInPricer(request) {
+  open(request);
+  turnToPricer();
+  scrollTo(0, 0);
+}
+
+function turnToPricer() {
+  if (location.hash === "#book") history.pushState(null, "", location.pathname + location.search);
+  showPage();
+}
+
+function showPage() {
+  const isBook = location.hash === "#book";
+  byId("book").hidden = !isBook;
+  byId("pricer").hidden = isBook;
+  byId("book-link").ariaCurrent = isBook ? "page" : null;
+  if (!isBook && !opened) open(Object.values(examples)[0]);
+  if (opened) radioOf(opened.product).checked = !isBook;
 }
 
 async function copyCommand() {
@@ -80,14 +120,19 @@ function onSubmit(id, action) {
   });
 }
 
-byId("products").append(...Object.keys(examples).map((product, i) =>
+byId("products").append(...Object.keys(examples).map((product) =>
   element("label", {},
-    element("input", { type: "radio", name: "product", value: product, checked: i === 0 && "" }),
+    element("input", { type: "radio", name: "product", value: product }),
     words(product))));
-byId("products").addEventListener("change", startOver);
-byId("reset").addEventListener("click", startOver);
+byId("products").addEventListener("change", ({ target }) => {
+  if (target.value !== opened?.product) open(examples[target.value]);
+  turnToPricer();
+});
+byId("reset").addEventListener("click", () => open(opened));
+// A proxy's prefix gives the page a base, against which a bare #book would load it anew.
+for (const link of document.querySelectorAll('a[href^="#"]')) link.href = location.pathname + location.search + link.hash;
+addEventListener("hashchange", showPage);
 byId("request").addEventListener("change", price);
-const usualHint = byId("hint").textContent;
 byId("fields").addEventListener("focusin", ({ target }) => {
   byId("hint").textContent = target.title || usualHint;
 });
@@ -95,6 +140,8 @@ byId("copy").addEventListener("click", copyCommand);
 onSubmit("request", price);
 onSubmit("key-form", () => {
   setKey(byId("key").value);
-  price();
+  if (byId("book").hidden) return price();
+  byId("key-form").hidden = true;
+  valueBook();
 });
-startOver();
+showPage();

@@ -1,12 +1,22 @@
 // How numbers, lists, matrices and curves are typed into one box.
 // Text that is not understood is sent as it is, so that the service names the fault.
 
+import { tableOf } from "./tables.js";
+
 const NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
 
 function scalar(text) {
   const typed = text.trim().replace("−", "-");
   return NUMBER.test(typed) && Number.isFinite(Number(typed)) ? Number(typed) : typed;
 }
+
+/** The number that the service takes a value for, as 0.045 for "4.5%". */
+export function decimal(value) {
+  const [, figures, unit] = /^(.*?)\s*(%|bps?)$/i.exec(value) ?? [];
+  return Number(unit ? `${figures}e${unit === "%" ? -2 : -4}` : value);
+}
+
+export const percent = (value) => `${Number((100 * value).toPrecision(12))}%`;
 
 // A date or a time of day may hold spaces, commas and colons, so it is found first and kept whole.
 const MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\\.?";
@@ -24,10 +34,11 @@ function items(typed, inPairs = false) {
   const marked = typed.trim().replace(DATE, DATE_MARK);
   const rest = inPairs ? marked.replace(/\s*:\s*/g, ":") : marked;
   const restored = (part) => scalar(part.replaceAll(DATE_MARK, () => dates.shift()));
-  // A comma between two digits may be a decimal comma, so it separates only if a space follows
-  // or the numbers have points.
+  // A comma between two digits may mark decimals or thousands. It separates only numbers that
+  // have points, and only if spaces do not separate them and none looks like 5,912.30.
+  const anyComma = rest.includes(".") && !/[^,\s]\s+[^,\s]|(?<![\d.])\d{1,3},\d{3}(?!\d)/.test(rest);
   return rest
-    .split(rest.includes(".") ? /\s*,\s*|\s+/ : /\s*,\s+|\s*,(?!\d)|\s+,?/)
+    .split(anyComma ? /\s*,\s*|\s+/ : /\s*,\s+|\s*,(?!\d)|(?<!\d),|\s+,?/)
     .map((item) => (inPairs ? item.split(/:(.*)/, 2).map(restored) : restored(item)));
 }
 
@@ -41,11 +52,30 @@ export const list = {
   hint: "Separate values with a comma and a space.",
 };
 
+export const levels = {
+  read: (typed) => items(typed).map((item) => (/^(-|none|null)$/i.test(item) ? null : item)),
+  write: (values) => values.map((value) => value ?? "none").join(", "),
+  hint: "One level an asset, in its own price. With 80, none the second asset has no level.",
+};
+
+export const lists = {
+  read: (typed) => typed.split(";").map((part) => (part.trim() ? items(part) : [])),
+  write: (rows) => rows.map(list.write).join("; "),
+  hint: "A semicolon starts the next asset's list.",
+};
+
+export const listOrLists = {
+  read: (typed) => (typed.includes(";") ? lists : list).read(typed),
+  write: (value) => (Array.isArray(value[0]) ? lists : list).write(value),
+  hint: lists.hint,
+  empty: [],
+};
+
 export const time = {
   // The service takes 20270319 as a date only if it is text.
   read: (typed) => (/^\d{8}$/.test(typed.trim()) ? typed : scalar(typed)),
   write: String,
-  hint: "Years, a date such as 19 Mar 2027, or a timestamp such as 2027-03-19T16:00.",
+  hint: "Years, a tenor such as 3M, a date such as 19 Mar 2027, or 2027-03-19T16:00.",
 };
 
 export const matrix = {
@@ -54,13 +84,15 @@ export const matrix = {
   hint: "A matrix is typed as 1, 0.4; 0.4, 1",
 };
 
+/** One number, or pairs of a time and a number, which go into the curve's field `quantity`. */
 export const curve = {
-  read(typed) {
+  read(typed, quantity = "zero_rates") {
     if (!typed.includes(":")) return scalar(typed);
     const pairs = items(typed, true);
-    return { times: pairs.map(([time]) => time), zero_rates: pairs.map(([, rate = ""]) => rate) };
+    return { times: pairs.map(([time]) => time), [quantity]: pairs.map(([, quote = ""]) => quote) };
   },
-  write: (value) =>
-    value.times?.map((time, i) => `${time}: ${value.zero_rates[i]}`).join(", ") ?? String(value),
-  hint: "An annual decimal, or a curve of time: rate, as in 0.5: 0.03, 2: 0.04",
+  write(value) {
+    const quotes = value.times && tableOf(value).quotes;
+    return value.times?.map((time, i) => `${time}: ${quotes[i]}`).join(", ") ?? String(value);
+  },
 };

@@ -5,33 +5,7 @@ import pytest
 from playwright.sync_api import expect
 
 from schemas.examples import EXAMPLES
-
-
-def choose(page, product):
-    page.get_by_role("radio", name=product).check()
-
-
-def enter(page, field, text):
-    box = page.locator(f'[id="{field}"]')
-    box.fill(text)
-    box.press("Enter")
-
-
-def priced(client, request):
-    return client.post(f"/v1/price/{request['product']}", json=request).json()
-
-
-def expect_price(page, answer):
-    expect(page.locator("#price")).to_have_text(f"{answer['price']:.4f}")
-
-
-def plotted(page, card):
-    """The traces of each plot in a chart's card, once it is drawn."""
-    expect(page.locator("#results")).to_have_attribute("aria-busy", "false")
-    if (button := page.locator(card).get_by_role("button", name="Draw")).is_visible():
-        button.click()
-    expect(page.locator(card)).to_have_attribute("aria-busy", "false")
-    return page.locator(f"{card} .plots > div").evaluate_all("plots => plots.map(p => p.data)")
+from tests.tools.workbench import choose, enter, expect_price, number, plotted, priced
 
 
 @pytest.fixture
@@ -52,7 +26,7 @@ def test_each_filled_in_form_prices_as_its_example_with_nothing_from_elsewhere(p
         expect_price(page, answer)
         expect(page.locator("#estimate")).to_contain_text("±")
         vega = page.get_by_role("row", name="Vega").get_by_role("cell").all_inner_texts()
-        shown = [float(cell.replace("−", "-")) for cell in vega[:-1]]  # noqa: RUF001
+        shown = [number(cell) for cell in vega[:-1]]
         assert shown == pytest.approx(answer["greeks"]["vega"], rel=1e-4)
         assert vega[-1] == "per 1.0 of volatility"
     assert all(url.startswith((server.url, "blob:")) for url in fetched)
@@ -147,7 +121,7 @@ def test_it_works_by_keyboard_alone(page, server):
     page.keyboard.press("Tab")
     page.keyboard.press("ArrowLeft")
     expect(page.get_by_role("radio", name="Barrier")).to_be_checked()
-    for _ in ("API reference", "Type", "Strike"):
+    for _ in ("Book", "API reference", "Type", "Strike"):
         page.keyboard.press("Tab")
     page.keyboard.type("95\n")
     request = EXAMPLES["barrier"]
