@@ -22,15 +22,27 @@ def option_conditions(option: Option) -> Iterator[StepCondition]:
         knock = out if barrier.knocks_out else StepCondition(KNOCK_IN, 0.0, expiry)
         yield _on_side(knock, -1 if barrier.is_down else 1, barrier.level)
     if option.barriers:
-        yield from _knocks(option.barriers, expiry)
+        yield from _knocks(option.barriers, claim, expiry)
 
 
-def _knocks(barriers: Barriers, expiry: float) -> Iterator[StepCondition]:
+def _knocks(barriers: Barriers, claim: Claim, expiry: float) -> Iterator[StepCondition]:
     kind, paid = (KNOCK_OUT, barriers.rebate) if barriers.knocks_out else (KNOCK_IN, 0.0)
     watches = [(0.0, expiry)] if barriers.times is None else [(t, t) for t in barriers.times]
+    may_escape = claim.is_american and barriers.knocks_out and barriers.times is not None
     for side, level in ((-1, barriers.below[0]), (1, barriers.above[0])):
         for start, end in watches if math.isfinite(level) else ():
-            yield _on_side(StepCondition(kind, start, end, paid), side, level)
+            knock = _on_side(StepCondition(kind, start, end, paid), side, level)
+            if may_escape:
+                yield _exercised_in_time(knock, claim)
+            yield knock
+
+
+def _exercised_in_time(knock: StepCondition, claim: Claim) -> StepCondition:
+    """Where the payoff beats the rebate, an American is exercised an instant before the date."""
+    even = (knock.cash - claim.cash) / claim.shares
+    low, high = (even, math.inf) if claim.side > 0 else (-math.inf, even)
+    low, high = max(low, knock.low), min(high, knock.high)
+    return knock._replace(cash=claim.cash, shares=claim.shares, low=low, high=high)
 
 
 def _on_side(condition: StepCondition, side: int, level: float) -> StepCondition:

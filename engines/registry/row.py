@@ -91,12 +91,9 @@ class Row:
             span = fewest if fewest == most else f"{fewest} to {most}"
             return f"it takes {span} assets, not {count}"
         job = self._as_priced(job)
-        unhonoured = None if self.delegates else features_of(job) - self.honours
-        # An objection may read the constants of a textbook market.
-        may_object = job.market.is_textbook or not unhonoured
-        if may_object and self.objection and (reason := self.objection(job)):
-            return reason
-        return f"it does not take {' or '.join(sorted(unhonoured))}" if unhonoured else None
+        if not self.delegates and (unhonoured := features_of(job) - self.honours):
+            return f"it does not take {' or '.join(sorted(unhonoured))}"
+        return self.objection(job) if self.objection else None
 
     def _needs_equivalent(self, job: Job[Any]) -> bool:
         if job.market.is_textbook or self.delegates or features_of(job) <= self.honours:

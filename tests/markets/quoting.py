@@ -1,6 +1,5 @@
 """Requests priced in this process, and plain formulas to hold them against."""
 
-import copy
 import json
 import math
 
@@ -36,7 +35,7 @@ def value(body):
 
 def shifted(body, path, shift):
     """With every number at this dotted path under `market` moved."""
-    body = copy.deepcopy(body)
+    body = json.loads(json.dumps(body))
     *parents, last = (int(key) if key.isdigit() else key for key in f"market.{path}".split("."))
     holder = body
     for key in parents:

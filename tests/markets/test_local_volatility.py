@@ -94,12 +94,12 @@ def test_a_quanto_drifts_with_the_local_volatility():
 def test_greeks_hold_the_quotes_as_they_were_sent(surface):
     terms = {"barriers": {"knock": "in", "below": [80]}}
     body = vanilla({"spot": 100, "vol": surface}, "put", terms=terms)
-    greeks, fine = answer(body)["greeks"], body | {"method": {"tolerance": 1e-4}}
-    up, down = (value(shifted(fine, "assets.0.spot", step)) for step in (1, -1))
+    greeks = answer(body)["greeks"]
+    up, down = (value(shifted(body, "assets.0.spot", step)) for step in (1, -1))
     assert greeks["delta"][0] == pytest.approx((up - down) / 2, rel=5e-3)
-    assert greeks["gamma"][0][0] == pytest.approx(up + down - 2 * value(fine), rel=0.02)
-    assert greeks["vega"][0] == pytest.approx(slope(fine, "assets.0.vol.vols", 3e-3), rel=5e-3)
-    assert greeks["rho"] == pytest.approx(slope(fine, "rate", 3e-3), rel=5e-3)
+    assert greeks["gamma"][0][0] == pytest.approx(up + down - 2 * value(body), rel=0.02)
+    assert greeks["vega"][0] == pytest.approx(slope(body, "assets.0.vol.vols", 3e-3), rel=5e-3)
+    assert greeks["rho"] == pytest.approx(slope(body, "rate", 3e-3), rel=5e-3)
 
 
 def test_a_vanillas_vega_lies_at_its_own_quote():

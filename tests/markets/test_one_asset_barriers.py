@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 import pytest
-from scipy.stats import norm
+from scipy.stats import lognorm, norm
 
-from tests.markets.quoting import TERM_STRUCTURE, answer, request, value, vanilla
+from tests.markets.quoting import TERM_STRUCTURE, answer, black, request, value, vanilla
 
 STOCK = {"spot": 100, "vol": 0.25}
 BUSY = {"spot": 100, "vol": TERM_STRUCTURE, "dividends": [{"time": 0.3, "amount": 2}]}
@@ -54,11 +54,19 @@ def test_one_continuous_level_is_the_short_form_for_every_method():
         assert value(long) == value(request("barrier", short, STOCK, method=method))
 
 
-def test_an_american_knock_out_is_worth_more_than_a_european():
-    european = with_barriers(BUSY, "out", monitoring=[0.2, 0.4])
-    american = european | {"contract": european["contract"] | {"exercise": "american"}}
-    plain = value(vanilla(BUSY, expiry=0.5, terms={"exercise": "american"}))
-    assert value(european) + 0.5 < value(american) < plain
+@pytest.mark.parametrize("rebate", [0, 35])
+def test_an_american_is_exercised_an_instant_before_it_would_be_knocked_out(rebate):
+    """Otherwise this call is held, so from the date on it is worth Black's formula."""
+    european = with_barriers(STOCK, "out", {"above": [120]}, monitoring=[0.3], rebate=rebate)
+    found = answer(european | {"contract": european["contract"] | {"exercise": "american"}})
+
+    def worth(price):
+        held = math.exp(-0.008) * black(price * math.exp(0.008), 100, 0.25**2 * 0.2)
+        return held if price < 120 else max(price - 100, rebate)
+
+    law = lognorm(0.25 * math.sqrt(0.3), scale=100 * math.exp(0.3 * (0.04 - 0.25**2 / 2)))
+    expected = math.exp(-0.012) * law.expect(worth, lb=30, ub=300, points=[120, 135])
+    assert abs(found["price"] - expected) <= found["error_estimate"]
 
 
 def worst_of(**barriers):

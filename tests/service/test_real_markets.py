@@ -1,4 +1,4 @@
-"""The new market inputs and path terms through the service: faults, scenarios and implied values."""
+"""Market inputs and path terms through the service: faults, scenarios and implied values."""
 
 import pytest
 
@@ -9,7 +9,7 @@ from tests.service.books import problem
 STOCK, FUTURE = {"spot": 100, "vol": 0.2}, {"spot": -4, "normal_vol": 3, "kind": "future"}
 SMILE = {"times": [0.5, 1], "strikes": [80, 100, 120], "vols": [[0.3, 0.25, 0.23]] * 2}
 FX = {"style": "composite", "spot": 1.25, "rate": 0.01, "vol": 0.11, "correlation": -0.4}
-BOND = {"maturity": 4, "conversion_ratio": 0.8}
+BOND = {"maturity": 4, "conversion_ratio": 0.3}
 SWAPS = {"times": [1, 5], "spreads": [0.01, 0.02]}
 CALL = {"type": "call", "strike": 5, "expiry": 1}
 

@@ -45,7 +45,7 @@ class NormalGrid(OptionGrid):
         self._weights = weights = np.array(getattr(payoff, "weights", (1.0,)), dtype=float)
         deviation = math.sqrt(max(weights @ market.covariance(life) @ weights, 0.0))
         reach = deviation + abs(float(weights @ market.carry(life)))
-        self._height = _HEIGHT * max(reach, 1e-6 * job.contract.scale(market))
+        self._height = _HEIGHT * max(reach, 1e-3 * job.contract.scale(market))
         self._offset = self._height - float(weights @ market.spots)
         self._raised = self._raise(job)
         super().__init__(self._raised)
