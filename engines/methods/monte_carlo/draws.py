@@ -117,14 +117,18 @@ def _scrambled(word: Any, key: Any) -> Any:
 
 
 @borrowing
-def _quantile(word: Any, table: Floats) -> float:
-    centred = (float(word) + 0.5) * 2.0**-32 - 0.5
-    bits = np.float64(0.5 - abs(centred)).view(np.int64)
-    cell = np.uint64(3 * ((bits >> _WITHIN) - _FIRST_CELL))
-    share = (bits & ((1 << _WITHIN) - 1)) * 2.0**-_WITHIN
-    one, two = np.uint64(1), np.uint64(2)
-    value = table[cell] + share * (table[cell + one] + share * table[cell + two])
-    return math.copysign(value, centred)
+def _quantiles(words: Words, table: Floats, cells: Ints, normals: Floats) -> None:
+    """The look-ups have a loop of their own, so that the compiler vectorises the others."""
+    for path in range(len(words)):
+        bits = np.float64(0.5 - abs((words[path] + 0.5) * 2.0**-32 - 0.5)).view(np.int64)
+        cells[path] = 3 * ((bits >> _WITHIN) - _FIRST_CELL)
+        normals[path] = (bits & ((1 << _WITHIN) - 1)) * 2.0**-_WITHIN
+    for path in range(len(words)):
+        cell, share = np.uint64(cells[path]), normals[path]
+        bend = table[cell + np.uint64(1)] + share * table[cell + np.uint64(2)]
+        normals[path] = table[cell] + share * bend
+    for path in range(len(words)):
+        normals[path] = normals[path] if words[path] < 2**31 else -normals[path]
 
 
 @borrowing
@@ -159,13 +163,12 @@ def _fill(
     directions, table, seed, first = points
     steps, factors, count = normals.shape
     motion, words = np.empty((len(places), count)), np.empty(count, np.uint32)
-    fresh = np.empty(count)
+    fresh, cells = np.empty(count), np.empty(count, np.int64)
     for factor in range(factors):
         motion[0] = 0.0
         for knot in range(1, len(places)):
             _coordinate(directions, (knot - 1) * factors + factor, seed, first, words)
-            for path in range(count):
-                fresh[path] = _quantile(words[path], table)
+            _quantiles(words, table, cells, fresh)
             left, right, own = motion[places[knot, 0]], motion[places[knot, 1]], motion[knot]
             on_left, on_right, on_draw = weights[knot, 0], weights[knot, 1], weights[knot, 2]
             for path in range(count):

@@ -12,7 +12,7 @@ from engines.methods.monte_carlo.replicas import (
     Replicas,
 )
 from engines.methods.monte_carlo.sensitivities import Batch, greeks_cost, simulated_greeks
-from engines.methods.monte_carlo.timeline import Timeline, barriers_of, has_step_bias, timeline_of
+from engines.methods.monte_carlo.timeline import Timeline, barriers_of, has_jumps, has_step_bias, timeline_of
 from engines.numerics.extrapolation import extrapolate
 from engines.products.payoffs import Digital
 from engines.risk.convergence import GreekLadder, converge_greeks
@@ -23,8 +23,9 @@ from engines.valuation import Greeks, Valuation
 _NOISE_SHARE = 0.7  # of the tolerance; the rest is for the steps' bias
 _ROUNDING = 1e-8  # of the scale: the table of quantiles
 _FIRST_WORK, _FIRST_DOUBLINGS = 4e7, (2, 7)  # for the first paths of the price
-_GREEK_WORK, _GREEK_PATHS = 1.5e8, (2**12, 2**17)  # for the first level of the Greeks
-_PATIENCE = 2e9
+# For the first level of the Greeks: the work without jumps and with them, and the range of paths.
+_GREEK_WORK, _GREEK_PATHS = (1e8, 4e8), (2**12, 2**18)
+_PATIENCE = 1.6e9
 _NARROWING = 1.25  # of blurs and bumps, from one level of the Greeks to the next
 _SHORTEST = 0.01  # of the life: the Greeks halve no shorter step
 _MANY_DATES = 24
@@ -120,7 +121,7 @@ def _greek_ladder(job: OptionJob) -> GreekLadder:
 
     # Every request takes the same paths, whichever Greeks it names.
     paths, gamma = _GREEK_PATHS[1], frozenset({"gamma"})
-    while paths > _GREEK_PATHS[0] and cost(0, gamma, paths).work > _GREEK_WORK:
+    while paths > _GREEK_PATHS[0] and cost(0, gamma, paths).work > _GREEK_WORK[has_jumps(job.contract)]:
         paths //= 2
     growth = 2 if shortest < math.inf else 4
 

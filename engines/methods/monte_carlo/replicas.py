@@ -8,15 +8,15 @@ import numpy as np
 
 from engines.job import Cost, OptionJob
 from engines.methods.monte_carlo.sampler import Sampler, sampling_cost
-from engines.methods.monte_carlo.timeline import Timeline, has_step_bias
+from engines.methods.monte_carlo.timeline import Timeline, has_jumps, has_step_bias
+from engines.methods.monte_carlo.widths import Widths
 from engines.numerics.arrays import Floats
 from engines.numerics.extrapolation import extrapolate
-from engines.products.payoffs import Digital
 
 REPLICAS, FEWEST_POINTS = 16, 64
 FIRST_ORDER = (1.0,)
 _STANDARD_ERRORS = 4.0  # Student's t with 15 degrees of freedom passes this once in 860
-_MANY_STEPS = 64
+_SHORT_STEP, _THINNING = 1 / 40, 5  # of the life; halvings of the number of paths
 # The bias falls by a factor between these at each halving: from order 1/2 to beyond order 1.
 _SLOWEST, _FASTEST = 0.72, 0.35
 _RESIDUE = 0.15  # of the last correction, should two extrapolations agree by chance
@@ -28,53 +28,59 @@ class Estimate(NamedTuple):
     bias: float
 
 
+class _Run(NamedTuple):
+    halvings: int
+    is_blurred: bool
+
+
 class Replicas:
-    """A run is named by its `halvings` of the steps, and its `doublings` of the fewest points."""
+    """An estimate is named by its `halvings` of the steps, and `doublings` of the fewest points.
+
+    Each halving adds a correction, found on the same paths with and without it. Halving steps that
+    are short already barely moves a path, so few paths find that correction, once jumps are blurred.
+    """
 
     def __init__(self, job: OptionJob, timeline: Timeline) -> None:
-        self._job, self._steps, self.spent = job, timeline.steps, 0.0
-        self._is_bridged = timeline.bridged[1] > 0
-        self.timeline_at = cache(timeline.halved)
-        self._sampler_at = cache(lambda halvings: Sampler(job, self.timeline_at(halvings)))
-        self._sums: dict[int, list[Floats]] = {}
-        self.fewest_halvings = 0
+        self._job, self.spent, self.fewest_halvings = job, 0.0, 0
+        self.timeline_at, self._sampler_for = cache(timeline.halved), cache(self._sampler)
+        self._sums: dict[_Run, list[Floats]] = {}
+        is_fine = np.diff(timeline.times).max() < _SHORT_STEP * job.contract.expiry
         if has_step_bias(job, timeline):
-            self.fewest_halvings = 1 if timeline.steps >= _MANY_STEPS else 2
+            self.fewest_halvings = 1 if is_fine else 2
+        self._is_thinned = self.fewest_halvings == 1 and not timeline.bridged[1]
 
     def cost(self, halvings: int, doublings: int) -> Cost:
         """Of the paths that have not been run yet."""
-        costs = [Cost(0.0, 0.0)]
-        for each in range(halvings + 1):
-            done, wanted = len(self._sums.get(each, ())), self._thinned(each, doublings)
-            if wanted >= done:
+        runs = {_Run(each, self._is_thinned): self._fewer(doublings) for each in range(halvings + 1)}
+        work = memory = 0.0
+        for run, wanted in (runs | {_Run(0, False): doublings}).items():
+            if wanted >= (done := len(self._sums.get(run, ()))):
                 paths = REPLICAS * FEWEST_POINTS * (2**wanted - 2**done // 2)
-                costs.append(sampling_cost(self._job, self.timeline_at(each), paths))
-        return Cost(sum(cost.work for cost in costs), sum(cost.memory for cost in costs))
+                cost = sampling_cost(self._job, self.timeline_at(run.halvings), paths)
+                work, memory = work + cost.work, memory + cost.memory
+        return Cost(work, memory)
 
     def estimate(self, halvings: int, doublings: int) -> Estimate:
-        """Each halving adds a correction, found on the same paths with and without it."""
         self.spent += self.cost(halvings, doublings).work
-        prices = [self._means(0, doublings)]
-        for each in range(1, halvings + 1):
-            fewer = self._thinned(each, doublings)
-            prices.append(prices[-1] + self._means(each, fewer) - self._means(each - 1, fewer))
+        runs = [_Run(each, self._is_thinned) for each in range(halvings + 1)]
+        means = np.array([self._means(run, self._fewer(doublings)) for run in runs])
+        prices = list(means - means[0] + self._means(_Run(0, False), doublings))
         limits = extrapolate([2**each for each in range(len(prices))], prices, FIRST_ORDER)
         noise = _STANDARD_ERRORS * float(limits.std(ddof=1)) / math.sqrt(REPLICAS)
         unseen = self._rare_payment() / (REPLICAS * FEWEST_POINTS * 2**doublings)
-        corrections = np.diff(np.mean(prices, axis=1)).tolist()
+        corrections = np.diff(means.mean(axis=1)).tolist()
         return Estimate(float(limits.mean()), max(noise, unseen), _bias(corrections))
 
-    def _thinned(self, halvings: int, doublings: int) -> int:
-        """Halving short steps barely moves a path, so fewer will do, unless they carry bridges."""
-        excess = math.log2(self._steps * 2**halvings / max(_MANY_STEPS, self._steps / 2))
-        return (
-            doublings
-            if self._is_bridged or not halvings
-            else max(doublings - max(int(excess), 0), 0)
-        )
+    def _fewer(self, doublings: int) -> int:
+        return max(doublings - _THINNING * self._is_thinned, 0)
 
-    def _means(self, halvings: int, doublings: int) -> Floats:
-        sums, sampler = self._sums.setdefault(halvings, []), self._sampler_at(halvings)
+    def _sampler(self, run: _Run) -> Sampler:
+        timeline = self.timeline_at(run.halvings)
+        blurs = Widths(self._job, timeline, 1.0).blurs() if run.is_blurred else None
+        return Sampler(self._job, timeline, blurs)
+
+    def _means(self, run: _Run, doublings: int) -> Floats:
+        sums, sampler = self._sums.setdefault(run, []), self._sampler_for(run)
         while len(sums) <= doublings:
             last = FEWEST_POINTS * 2 ** len(sums)
             first = last // 2 if sums else 0
@@ -90,8 +96,7 @@ class Replicas:
             for a, s in zip(market.assets, market.sizes(option.expiry), strict=True)
         ]
         deviation = float((np.sqrt(market.variances(option.expiry)) / units).max())
-        jumps = isinstance(option.payoff, Digital) or option.barriers or option.barrier
-        return 3 * option.scale(market) * (deviation > 0 if jumps else min(deviation, 1.0) / 2)
+        return 3 * option.scale(market) * (deviation > 0 if has_jumps(option) else min(deviation, 1.0) / 2)
 
 
 def _bias(corrections: list[float]) -> float:

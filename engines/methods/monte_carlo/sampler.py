@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -24,9 +25,9 @@ from engines.methods.monte_carlo.walk import walk
 from engines.numerics.arrays import Floats, Ints
 
 _RECESSION = 0.5826  # -zeta(1/2) / sqrt(2 pi), of Broadie, Glasserman and Kou
-_BLOCK_DRAWS, _BLOCK_PATHS = 2**17, (64, 4096)
+_BLOCK_DRAWS, _BLOCK_PATHS = 2**16, (128, 4096)
 # Work for one path: in a step of a factor, a surface and a bridge, and then for each asset.
-_STEP_WORK, _LOCAL_WORK, _BRIDGE_WORK, _ASSET_WORK = 3.0, 3.0, 2.0, 8.0
+_STEP_WORK, _LOCAL_WORK, _BRIDGE_WORK, _ASSET_WORK = 4.0, 4.0, 3.0, 10.0
 _MIXING_WORK, _DIVIDEND_WORK, _NODE_WORK = 0.06, 12.0, 120.0
 
 
@@ -86,6 +87,7 @@ class Sampler:
     def blocks(self, seed: int, first: int, last: int) -> Iterator[Floats]:
         """The normals of these paths. Their number is a power of two, or else pseudo-random."""
         size = _block_size(self.timeline.steps * self.correlations.shape[1])
+        _keep_freed_memory()
         for start in range(first, last, size):
             yield self.draws.normals(seed, start, min(size, last - start))
 
@@ -136,6 +138,12 @@ def sampling_cost(job: OptionJob, timeline: Timeline, paths: float) -> Cost:
     tables = steps * (local * node_count(steps) + factors**2)
     draws = steps * factors * _block_size(steps * factors)
     return Cost(paths * path + _NODE_WORK * tables, 8.0 * (8 * draws + 8 * tables))
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Once glibc has freed a large array it keeps smaller ones' pages, which halves a block's time."""
+    np.empty(30 << 20, dtype=np.uint8)
 
 
 def _block_size(draws: int) -> int:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engines.methods.monte_carlo import blur
-from engines.methods.monte_carlo.walk import FX_LINK, FX_VARIANCE, Course, locate, read, spread
+from engines.methods.monte_carlo.walk import FX_LINK, FX_VARIANCE, Course, locate, read, read_along, spread
 from engines.numerics.arrays import Flags, Floats
 from engines.numerics.jit import borrowing, kernel
 
@@ -58,6 +58,12 @@ def _per_deviation(deviation: float, moves: Floats) -> float:
     return 1 / math.sqrt(max(variance, _LEAST_VARIANCE))
 
 
+@borrowing
+def _halfway(own_ends: float, seen_ends: float, level: float) -> float:
+    """Between a bridge's middle and the level, from the sums of its ends."""
+    return (own_ends + level) / 2 - seen_ends / 4
+
+
 @kernel
 def survive(guard: Guard, course: Course, seen: Floats, own: Floats, alive: Floats) -> None:
     """Multiplies `alive` by the chances: at expiry, or after each step if it has a row for each.
@@ -68,6 +74,7 @@ def survive(guard: Guard, course: Course, seen: Floats, own: Floats, alive: Floa
     level, side, bridged, give, watched, widths = guard
     steps, count = len(bridged), seen.shape[1]
     chances, units = np.ones(count), np.empty(count)
+    scratch, cells = np.empty((4, count)), np.empty(count, np.int64)
     for step in range(steps):
         here, there = seen[step], seen[step + 1]
         if bridged[step]:
@@ -75,13 +82,11 @@ def survive(guard: Guard, course: Course, seen: Floats, own: Floats, alive: Floa
             if len(nodes) == 1:
                 units[:] = side * _per_deviation(nodes[0], moves)
             else:
-                origin, density = course.axes[step, 0], course.axes[step, 1]
                 for p in range(count):
-                    x = (own[step, p] + own[step + 1, p] + level) / 2 - (here[p] + there[p]) / 4
-                    cell, share, rate = locate(nodes, origin, density, x)
-                    units[p] = read(nodes, cell, share, rate)[0]
+                    units[p] = _halfway(own[step, p] + own[step + 1, p], here[p] + there[p], level)
+                read_along(course, step, units, scratch, cells)
                 for p in range(count):
-                    units[p] = side * _per_deviation(units[p], moves)
+                    units[p] = side * _per_deviation(scratch[0, p], moves)
             for p in range(count):
                 start, end = (here[p] - level) * units[p], (there[p] - level) * units[p]
                 chances[p] *= _misses(start + slack, end + slack, step == 0)
@@ -127,7 +132,7 @@ def survive_back(
                 continue
             deviation, slope, cell, share = nodes[0], 0.0, 0, 0.0
             if len(nodes) > 1:
-                x = (own[step, p] + own[step + 1, p] + level) / 2 - (here[p] + there[p]) / 4
+                x = _halfway(own[step, p] + own[step + 1, p], here[p] + there[p], level)
                 cell, share, rate = locate(nodes, course.axes[step, 0], course.axes[step, 1], x)
                 deviation, slope, _ = read(nodes, cell, share, rate)
             unit = side * _per_deviation(deviation, moves)

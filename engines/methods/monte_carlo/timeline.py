@@ -11,11 +11,13 @@ from engines.job import OptionJob
 from engines.numerics.arrays import Flags, Floats, Ints
 from engines.products.option import Option
 from engines.products.path_terms import Barriers
+from engines.products.payoffs import Digital
 
 _SAME = 1e-9  # of the life
 _STEPS, _MOST_STEPS = 4, 128  # before any halving, and besides the contract's own dates
 _GRADING = 1.5  # early steps are shorter, for steep early smiles and for a spot beside a level
-_LARGEST_LOCAL_DEVIATION = 0.15  # in one step
+_LARGEST_LOCAL_DEVIATION = 0.2  # in one step
+_PILLAR_RATIO = 4.0
 _CORRIDOR = 4.0  # deviations of one step between two levels, so that a bridge meets only one
 # Watching dates are dense if there are this many and no gap is thrice the mean.
 _DENSE, _EVEN = 48, 3.0
@@ -80,6 +82,10 @@ def barriers_of(option: Option) -> Barriers | None:
     return Barriers(single.knocks_out, (below,), (above,), None, single.rebate)
 
 
+def has_jumps(option: Option) -> bool:
+    return isinstance(option.payoff, Digital) or barriers_of(option) is not None
+
+
 def has_step_bias(job: OptionJob, timeline: Timeline) -> bool:
     """Otherwise every step is exact, however long."""
     return timeline.bridged[1] > 0 or any(asset.has_surface for asset in job.market.assets)
@@ -107,7 +113,9 @@ def timeline_of(job: OptionJob, bridge_dense_dates: bool = False) -> Timeline:
     events[0] = 0.0
     drops = np.unique(events[np.searchsorted(events, paid)])
     timeline = Timeline(events, drops, dates, bridged, gap, float(events[1]))
-    knots = _with_steps(events, _step_count(job)) if has_step_bias(job, timeline) else events
+    knots = events
+    if has_step_bias(job, timeline):
+        knots = _with_steps(_with_pillars(job, events), _step_count(job))
     return replace(timeline, knots=knots[_bridge_order(knots, timeline.first_event)])
 
 
@@ -141,12 +149,23 @@ def _step_count(job: OptionJob) -> float:
     market, barriers = job.market, barriers_of(job.contract)
     variances = market.variances(job.contract.expiry)
     local = variances * [asset.has_surface for asset in market.assets]
-    counts = [_STEPS, 2 * _STEPS * local.any(), local.max() / _LARGEST_LOCAL_DEVIATION**2]
+    counts = [_STEPS, local.max() / _LARGEST_LOCAL_DEVIATION**2]
     if barriers:
         corridors = level_distances(job, barriers).sum(axis=0)
         counts.append((_GRADING * variances * (_CORRIDOR / corridors) ** 2).max())
     # A power of two seldom changes when the market does.
     return float(2 ** np.round(np.log2(min(max(counts), _MOST_STEPS))))
+
+
+def _with_pillars(job: OptionJob, events: Floats) -> Floats:
+    """Local volatility jumps at a surface's dates, most at the early ones, so steps end at some."""
+    surfaces = (asset for asset in job.market.assets if asset.has_surface)
+    kept, last, expiry = [], 0.0, events[-1]
+    for time in sorted({time for asset in surfaces for time in asset.vol_curve.times}):
+        if time < expiry and time >= min(_PILLAR_RATIO * last, last + expiry / (_STEPS + 1)):
+            last = time
+            kept += [time] * int(abs(events - time).min() > min(time, expiry / _STEPS) / 4)
+    return np.union1d(events, kept)
 
 
 def _with_steps(events: Floats, count: float) -> Floats:

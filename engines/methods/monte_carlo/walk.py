@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engines.numerics.arrays import Floats
+from engines.numerics.arrays import Floats, Ints
 from engines.numerics.jit import borrowing, kernel
 
 # A step's `moves`. Its carry loses QUANTO times the deviation. A dividend takes FRACTION of the
@@ -17,6 +17,7 @@ from engines.numerics.jit import borrowing, kernel
 CARRY, QUANTO, FRACTION, CASH, FX_VARIANCE, FX_LINK = range(6)
 MOVES = 6
 _WIPED_OUT = 1e-100
+_ONE, _TWO = np.uint64(1), np.uint64(2)
 
 
 class Course(NamedTuple):
@@ -55,6 +56,29 @@ def read(nodes: Floats, cell: int, share: float, rate: float) -> tuple[float, fl
 
 
 @borrowing
+def read_along(course: Course, step: int, xs: Floats, scratch: Floats, cells: Ints) -> None:
+    """Leaves the spline and its slope in the first two of four rows of `scratch`.
+
+    The look-ups have a loop of their own, so that the compiler vectorises the others.
+    """
+    nodes, origin, density = course.deviations[step], course.axes[step, 0], course.axes[step, 1]
+    lows, middles, highs, places = scratch[0], scratch[1], scratch[2], scratch[3]
+    last = len(nodes) - 2.000001
+    for p in range(len(xs)):
+        place = (xs[p] - origin) * density - 0.5
+        places[p] = min(place, last) if place > 0 else 0.0
+        cells[p] = np.int32(places[p])
+    for p in range(len(xs)):
+        cell = np.uint64(cells[p])
+        lows[p], middles[p], highs[p] = nodes[cell], nodes[cell + _ONE], nodes[cell + _TWO]
+    for p in range(len(xs)):
+        share, rise = places[p] - np.floor(places[p]), middles[p] - lows[p]
+        bend, is_inside = highs[p] - middles[p] - rise, (places[p] > 0) & (places[p] < last)
+        lows[p] += rise / 2 + share * (rise + share * bend / 2)
+        middles[p] = (rise + share * bend) * density * is_inside
+
+
+@borrowing
 def spread(to_nodes: Floats, cell: int, share: float, to_value: float, to_rise: float) -> None:
     """The transpose of `read`; `to_rise` is the derivative to the slope per node."""
     low = (1 - share) * (to_value * (1 - share) / 2 - to_rise)
@@ -67,9 +91,10 @@ def spread(to_nodes: Floats, cell: int, share: float, to_value: float, to_rise: 
 @kernel
 def walk(course: Course, shocks: Floats) -> Floats:
     """`shocks` are standard normals by step and path. The answer has a first row for today."""
-    moves, deviations, axes, convexity = course
+    moves, deviations, _, convexity = course
     steps, count = shocks.shape
-    paths = np.empty((steps + 1, count))
+    paths, scratch = np.empty((steps + 1, count)), np.empty((4, count))
+    cells = np.empty(count, np.int64)
     paths[0] = 0.0
     for step in range(steps):
         here, there, draws, nodes = paths[step], paths[step + 1], shocks[step], deviations[step]
@@ -83,10 +108,9 @@ def walk(course: Course, shocks: Floats) -> Floats:
             for p in range(count):
                 there[p] = here[p] + carry + deviation * (draws[p] - convexity * deviation)
         else:
-            origin, density = axes[step, 0], axes[step, 1]
+            read_along(course, step, here, scratch, cells)
             for p in range(count):
-                cell, share, rate = locate(nodes, origin, density, here[p])
-                deviation, slope, _ = read(nodes, cell, share, rate)
+                deviation, slope = scratch[0, p], scratch[1, p]
                 # The divisor tames the skew where a smile is too rough for the step.
                 skew, z = deviation * slope / (2 + 2 * slope * slope), draws[p]
                 move = deviation * (z - quanto - deviation / 2)
