@@ -65,8 +65,11 @@ def _with_a_zero(market: dict[str, Any], unknown: str, asset: int) -> dict[str, 
     """The market with 0 for the unknown, unless it has a value."""
     if unknown == "vol":
         assets = [*market["assets"]]
-        if assets[asset].get("vol") is None:
-            assets[asset] = {**assets[asset], "vol": 0.0}
+        given = assets[asset]
+        if given.get("vol") is None and given.get("normal_vol") is None:
+            is_normal = "normal_vol" in given and "vol" not in given
+            field = "normal_vol" if is_normal or float(given["spot"]) <= 0 else "vol"
+            assets[asset] = {**given, field: 0.0}
         return {**market, "assets": assets}
     if unknown == "correlation" and market.get("correlation") is None and market["assets"][1:]:
         return {**market, "correlation": 0.0}
@@ -76,6 +79,11 @@ def _with_a_zero(market: dict[str, Any], unknown: str, asset: int) -> dict[str, 
 class ImpliedAnswer(Reply):
     value: float
     """Of several roots, the nearest to the request's own value."""
+    shift: float | None = None
+    """For a term structure, a surface or a credit curve: what was added to every quote.
+
+    `value` is then the quote at the money, at expiry.
+    """
     other_values: list[float]
     """The other roots, in increasing order."""
     error_estimate: float

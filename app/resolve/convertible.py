@@ -7,15 +7,26 @@ from datetime import date, timedelta
 from typing import get_args
 
 from app.resolve.calendars import BondCalendar
+from app.resolve.clauses import (
+    accreting_right,
+    checked_protection,
+    contingency,
+    make_whole,
+    protection,
+    resets,
+    stepped_rate,
+    with_notice,
+)
 from app.resolve.coupons import CouponPeriod, coupon_periods
 from app.resolve.times import DAYS_PER_YEAR, counts_seconds, years_from
 from engines.errors import Location, Refusal
 from engines.job import Model
 from engines.models.convertibles import OneFactor, TwoFactor
 from engines.numerics.time_grid import SAME_TIME
-from engines.products.convertible import Convertible, Coupon, Right, Window, is_due, regular_coupons
+from engines.products.clauses import Accreting, Mandatory, Right, Window
+from engines.products.convertible import Convertible, Coupon, is_due, regular_coupons
 from engines.valuation import Notice
-from schemas.convertible import CallTerms, ConvertibleContract, PutTerms
+from schemas.convertible import ConvertibleContract, PutTerms
 from schemas.dates import day_of
 from schemas.requests import ConvertibleRequest
 
@@ -27,29 +38,16 @@ def resolve_convertible(
     request: ConvertibleRequest, notices: list[Notice]
 ) -> tuple[Convertible, Model]:
     """Appends warnings to `notices`."""
-    _refuse_unbuilt(request.contract)
     parameters = request.model.model_dump(exclude={"name"})
     today = request.market.valuation_date
     sheet = _TermSheet(request.contract, today and day_of(today))
     bond = as_bought(sheet.bond())
     notices.extend(sheet.calendar.notices())
+    notices.extend(checked_protection(bond, request.market))
     if any(counts_seconds(today, time) for time in sheet.times_read):
         message = "a bond's dates count whole days, so their times of day are left out"
         notices.append(Notice("unused_input", message))
     return bond, _MODELS[request.model.name](**parameters)
-
-
-def _refuse_unbuilt(terms: ConvertibleContract) -> None:
-    clauses = [terms, terms.coupon, terms.conversion, *terms.calls, *terms.puts]
-    fields = ["make_whole", "mandatory", "resets", "dividend_protection", "steps", "notice_days"]
-    used = [
-        f for f in (*fields, "end_price", "end_trigger") for c in clauses if getattr(c, f, None)
-    ]
-    used += ["days_counted" for c in clauses if getattr(c, "days_counted", None) is not None]
-    used += ["trigger" for clause in (terms.conversion, *terms.puts) if clause.trigger]
-    used += ["keeps_coupon"] * (terms.conversion.keeps_coupon != "none")
-    if used:
-        raise Refusal("unsupported_method", f"no method takes {used[0]}", ("contract",))
 
 
 def as_bought(bond: Convertible) -> Convertible:
@@ -58,7 +56,7 @@ def as_bought(bond: Convertible) -> Convertible:
     def bought(coupon: Coupon) -> Coupon:
         marks = coupon.ex_accrual
         is_ex = marks and marks[0][0] <= bond.settlement + SAME_TIME
-        return Coupon(coupon.time, 0.0, marks) if is_ex else coupon
+        return Coupon(coupon.time, 0.0, marks, years=coupon.years) if is_ex else coupon
 
     return replace(bond, coupons=tuple(map(bought, bond.coupons)))
 
@@ -73,6 +71,7 @@ class _TermSheet:
         self.ex_period = timedelta(terms.coupon.ex_coupon_days if terms.coupon else 0)
         self.maturity = self._time(terms.maturity, ("contract", "maturity"))
         self.settlement = 0.0
+        self.rate_from = stepped_rate(terms, self._plain_time, self.maturity)
         self.periods: list[CouponPeriod] = []
         # The days on which accrued interest follows the day count exactly.
         self.marked_days: set[date] = set()
@@ -81,30 +80,38 @@ class _TermSheet:
             self.settlement = self._years(delivery)
             self.marked_days.add(delivery)
             if terms.coupon and self.maturity >= self.settlement:
-                self.periods = coupon_periods(terms, self.calendar, today)
+                self.periods = coupon_periods(terms, self.calendar, today, self._rate_on)
         if self.maturity < self.settlement:
             when = "before settlement" if self.settlement else "in the past"
             message = f"the maturity {terms.maturity} is {when}"
             raise Refusal("expired", message, ("contract", "maturity"))
-        price = terms.conversion_price
-        self.ratio = terms.face / price if price else terms.conversion_ratio or 0.0
 
     def bond(self) -> Convertible:
         terms = self.terms
         calls = tuple(
-            self._call(call, ("contract", "calls", i)) for i, call in enumerate(terms.calls)
+            with_notice(self._right(call, ("contract", "calls", i)), call, self.maturity, i)
+            for i, call in enumerate(terms.calls)
         )
         puts = tuple(self._right(put, ("contract", "puts", i)) for i, put in enumerate(terms.puts))
+        conversion, mandatory = self._conversion(), terms.mandatory
         return Convertible(
             face=terms.face,
             maturity=self.maturity,
-            redemption=terms.redemption * terms.face / 100,
-            ratio=self.ratio,
-            conversion=self._conversion(),
+            redemption=0.0 if terms.mandatory else terms.redemption * terms.face / 100,
+            ratio=terms.ratio,
+            conversion=conversion,
             coupons=self._coupons(),
             calls=calls,
             puts=puts,
             settlement=self.settlement,
+            keeps_coupon=terms.conversion.keeps_coupon,
+            contingency=contingency(terms, self._time, self.maturity),
+            make_whole=make_whole(terms, self._plain_time),
+            mandatory=mandatory and Mandatory(mandatory.lower_price, mandatory.upper_price),
+            resets=resets(terms, self._time, self.maturity),
+            protection=protection(terms),
+            frequency=terms.coupon.frequency if terms.coupon else 1,
+            today=self.today if isinstance(terms.maturity, date) else None,
         )
 
     def _years(self, day: date) -> float:
@@ -115,6 +122,18 @@ class _TermSheet:
         self.times_read.append(time)
         moved = self.calendar.adjusted(time) if isinstance(time, date) else time
         return years_from(moved, self.today, loc)
+
+    def _plain_time(self, time: float | date, loc: Location) -> float:
+        """For a date that no business-day convention moves."""
+        self.times_read.append(time)
+        return years_from(time, self.today, loc)
+
+    def _rate_on(self, start: date) -> float:
+        """Of the period that accrues from this day, which adjustment may have moved earlier."""
+        if self._adjusts_accrual:
+            while self.calendar.adjusted(start + timedelta(1)) == start:
+                start += timedelta(1)
+        return self.rate_from(self._years(start))
 
     def _window(self, start: float | date, end: float | date, loc: Location) -> Window:
         window = Window(self._time(start, (*loc, "start")), self._time(end, (*loc, "end")))
@@ -136,51 +155,40 @@ class _TermSheet:
     def _right(self, terms: PutTerms, loc: Location) -> Right:
         end = terms.start if terms.end is None else terms.end
         window = self._window(terms.start, end, loc)
-        price, is_clean = terms.price * self.terms.face / 100, terms.price_type == "clean"
+        right = accreting_right(terms, window, self.terms, loc)
         days = {day_of(day) for day in (terms.start, end) if isinstance(day, date)}
         is_one_day = isinstance(terms.start, date) and isinstance(end, date) and len(days) == 1
-        if is_clean and self.periods and is_one_day:
-            return self._one_day_right(window, price, days.pop())
+        if right.is_clean and self.periods and is_one_day and not getattr(terms, "notice_days", 0):
+            price, is_clean = self._one_day_price(right.price.value, days.pop())
+            return replace(right, price=Accreting(price), is_clean=is_clean)
         self.marked_days.update(map(self.calendar.adjusted, days))
-        return Right(window, price, is_clean)
+        return right
 
-    def _one_day_right(self, window: Window, clean_price: float, day: date) -> Right:
-        """Interest stops on the scheduled day, even if the payment moves to a business day."""
+    def _one_day_price(self, clean_price: float, day: date) -> tuple[float, bool]:
+        """And whether it is clean. Interest stops on the scheduled day, though payment may move."""
         paid, face = self.calendar.adjusted(day), self.terms.face
         coming = bisect_right(self.periods, paid, key=lambda period: period.paid)
         if coming == len(self.periods):
-            return Right(window, clean_price, is_clean=False)
+            return clean_price, False
         period = self.periods[coming]
         accrued = face * period.accrued(paid if self._adjusts_accrual else day)
         if paid < period.paid - self.ex_period:
-            return Right(window, clean_price + accrued, is_clean=False)
+            return clean_price + accrued, False
         # Here the interest depends on whether the holder gets the coupon, so the price stays clean.
         self.marked_days.add(paid)
-        return Right(window, clean_price + accrued - face * period.accrued(paid))
+        return clean_price + accrued - face * period.accrued(paid), True
 
     @property
     def _adjusts_accrual(self) -> bool:
         return self.terms.coupon is not None and self.terms.coupon.adjust_accrual
 
-    def _call(self, terms: CallTerms, loc: Location) -> Right:
-        call = self._right(terms, loc)
-        if terms.trigger is None:
-            return call
-        if self.ratio == 0:
-            message = "a trigger needs a conversion price, and a ratio of 0 gives none"
-            raise Refusal("invalid_request", message, (*loc, "trigger"))
-        days = terms.trigger_days
-        return replace(
-            call,
-            trigger=terms.trigger * self.terms.face / self.ratio,
-            trigger_days=(days[0], days[1]) if days else None,
-        )
-
     def _coupons(self) -> tuple[Coupon, ...]:
         """Reads `marked_days`, so the rights must be resolved first."""
         face, terms = self.terms.face, self.terms.coupon
         if terms and not self.periods:
-            regular = regular_coupons(self.maturity, terms.rate * face, terms.frequency)
+            regular = regular_coupons(
+                self.maturity, lambda t: face * self.rate_from(t), terms.frequency
+            )
             return tuple(map(self._with_ex_period, regular))
         coupons, marked = [], sorted(self.marked_days)
 
@@ -197,7 +205,7 @@ class _TermSheet:
                 if self.ex_period:
                     ex_day = period.paid - self.ex_period
                     ex_accrual = (*marks(ex_day, period.paid, period.ex_accrued), (paid, 0.0))
-                coupons.append(Coupon(paid, amount, accrual, ex_accrual))
+                coupons.append(Coupon(paid, amount, accrual, ex_accrual, period.years))
             opens = period.paid
         return tuple(coupons)
 

@@ -1,5 +1,6 @@
 """A dated bond's coupon schedule, and the interest that its day count gives."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 from itertools import groupby
@@ -39,6 +40,10 @@ class CouponPeriod:
     @property
     def amount(self) -> float:
         return sum(flow.amount() for flow in self.flows)
+
+    @property
+    def years(self) -> float:
+        return sum(flow.accrualPeriod() for flow in self.flows)
 
     def accrued(self, day: date) -> float:
         return sum(flow.accruedAmount(serial(min(day, self.paid))) for flow in self.flows)
@@ -82,16 +87,22 @@ class _Cycle(NamedTuple):
 
 
 def coupon_periods(
-    terms: ConvertibleContract, calendar: BondCalendar, today: date
+    terms: ConvertibleContract,
+    calendar: BondCalendar,
+    today: date,
+    rate_from: Callable[[date], float],
 ) -> list[CouponPeriod]:
-    """In order of payment."""
+    """In order of payment. `rate_from` gives the rate of a period that begins on a day."""
     assert terms.coupon is not None
     try:
+        schedule, rates = _schedule(terms, calendar, today), [terms.coupon.rate]
+        if terms.coupon.steps:
+            rates = [rate_from(day.to_date()) for day in schedule.dates()[:-1]]
         leg = ql.FixedRateLeg(
-            _schedule(terms, calendar, today),
+            schedule,
             _DAY_COUNTS[terms.coupon.day_count],
             nominals=[1.0],
-            couponRates=[terms.coupon.rate],
+            couponRates=rates,
             paymentAdjustment=calendar.convention,
             paymentCalendar=calendar.business_days,
         )

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from app.resolve.asset import check_variance
-from app.resolve.convertible import as_bought
+from app.resolve.bond_scenario import with_days_passed
 from app.resolve.market import check_correlation, symmetric
 from app.resolve.request import Resolved
 from app.resolve.times import DAYS_PER_YEAR, INSTANT
@@ -34,9 +34,11 @@ def shift(job: Job[Any], scenario: Scenario) -> Resolved:
     notices: list[Notice] = []
     # Par yields and swap spreads are today's quotes, so they move before time passes.
     job = _shift_curves(job, scenario, notices)
-    job = _pass_time(job, scenario.days, notices)
+    job = _pass_time(today := job, scenario.days, notices)
     job = _shift_assets(job, scenario, notices)
     job = _shift_correlation(job, scenario.correlation, notices)
+    if isinstance(job.contract, Convertible):
+        job = with_days_passed(today, job, notices)
     return Resolved(job, (*notices, *suspect_shifts(scenario)))
 
 
@@ -54,15 +56,6 @@ def _pass_time(job: Job[Any], days: float, notices: list[Notice]) -> Job[Any]:
         notices.append(Notice("dividend_passed", message))
     if isinstance(option := later.contract, Option) and option.averaging:
         later = replace(later, contract=option.with_fixings_at(job.market.spots))
-    if isinstance(job.contract, Convertible):
-        later = replace(later, contract=as_bought(later.contract))
-        due, left = (sum(c.amount for c in each.contract.coupons) for each in (job, later))
-        if due > left:
-            message = (
-                f"coupons of {due - left:g} are paid or go ex within these days; "
-                "price and pnl leave them out"
-            )
-            notices.append(Notice("coupon_passed", message))
     return later
 
 

@@ -33,6 +33,7 @@ _ROUNDING = 1e-13
 class StockDynamics(NamedTuple):
     """The salvage is the larger of `recovery`, in cash, and `shares_left` x the conversion value.
 
+    A mandatory has no recovery, but its `delivered` shares count whether or not it may convert.
     With `splits_cash`, the split of Tsiveriotis and Fernandes, it is instead the part of the value
     that will be paid in shares. The defaults describe a stock that cannot default.
     """
@@ -45,12 +46,16 @@ class StockDynamics(NamedTuple):
     elasticity: float = 0.0
     rate_vol: float = 0.0
     rate_correlation: float = 0.0
+    delivered: float = 0.0
 
 
 def dynamics_of(job: ConvertibleJob) -> StockDynamics:
-    asset, model = job.market.assets[0], job.model
-    stock = StockDynamics(float(asset.spot))
-    recovery = float(_credit(job).recovery * job.contract.face)
+    bond, model = job.contract, job.model
+    stock = StockDynamics(float(job.market.assets[0].spot))
+    recovery = float(_credit(job).recovery * bond.face)
+    if bond.mandatory:
+        delivered = bond.ratio or bond.face / bond.mandatory.upper_price
+        stock, recovery = stock._replace(delivered=float(delivered)), 0.0
     if isinstance(model, TsiveriotisFernandes):
         return stock._replace(splits_cash=True, elasticity=float(model.equity_elasticity))
     if isinstance(model, AyacheForsythVetzal):

@@ -1,30 +1,87 @@
-"""A trigger that must hold on m of n days, as a higher trigger that is watched continuously.
+"""A trigger that must hold on m of n days, as levels that are watched continuously.
 
 Close to the trigger, the value is linear in the log stock price. So, as in Broadie, Glasserman
-and Kou's correction for discrete barriers (1997), the rule acts like a barrier at the mean level
-where it is first met. benchmarks/soft_call.py measures the error against a simulation.
+and Kou's correction for discrete barriers (1997), the rule acts like any barrier that stops the
+stock at the same mean level. Levels are in daily deviations beyond the trigger, and days are
+trading days. benchmarks/constants/overshoot.py fits the constants to simulated walks, and
+benchmarks/soft_call.py measures the error in the price.
 """
 
 import math
+from collections.abc import Iterator
+from functools import cache
+from typing import NamedTuple
 
-from engines.products.convertible import Right
-
-TRADING_DAYS = 252
+from engines.numerics.time_grid import SAME_TIME
+from engines.products.clauses import TRADING_DAYS, DayRule, Window
 
 ONE_DAY_OVERSHOOT = 0.5826  # -zeta(1/2) / sqrt(2 pi), the constant of that correction
-# Fitted to simulated walks, within 5%: benchmarks/constants/overshoot.py refits and compares them.
 BASE, SLOPE, SHORT_RUN, POWER = 0.81, 0.22, 0.36, 8
+OPENING = 0.42
+FIRST_CHANCE = 0.5
+
+
+class Stage(NamedTuple):
+    """During `window`, the rule counts as met with the stock at or beyond `level`."""
+
+    window: Window
+    level: float
 
 
 def overshoot(needed: int, watched: int) -> float:
-    """A walk's mean height above the trigger when it first meets the rule, in daily deviations."""
+    """A walk's mean level when it first meets the rule, if it comes from far away."""
     strictness = (needed - 1) / max(watched - 1, 1)
     unbroken_run = math.sqrt(math.pi / 2) * (1 - SHORT_RUN / math.sqrt(needed))
     per_root_day = BASE + SLOPE * strictness + (unbroken_run - (BASE + SLOPE)) * strictness**POWER
     return math.hypot(ONE_DAY_OVERSHOOT, per_root_day * math.sqrt(needed - 1))
 
 
-def effective_trigger(call: Right, vol: float) -> float:
-    if call.trigger_days is None:
-        return call.trigger
-    return call.trigger * math.exp(overshoot(*call.trigger_days) * vol / math.sqrt(TRADING_DAYS))
+def one_day_level(needed: int, watched: int) -> float:
+    """The mean level from which the rule holds on a given day.
+
+    A walk's order statistic is one walk's maximum plus another's minimum (Wendel 1960).
+    """
+    return _mean_maximum(needed - 1) - _mean_maximum(watched - needed)
+
+
+def opening_drop(needed: int, watched: int) -> float:
+    """How much lower a level will do on a window's first day, as the days before it count."""
+    return math.sqrt((watched - 1) - OPENING * (needed - 1) + ONE_DAY_OVERSHOOT**2)
+
+
+def stages(rule: DayRule, window: Window, wait: float) -> Iterator[Stage]:
+    """The levels that stand for the rule in a window, which opens after `wait` years if above 0."""
+    (needed, watched, counted), start, end = rule, window.start, window.end
+    if counted is not None and start * TRADING_DAYS <= watched - min(counted, needed):
+        yield from _counting(needed, watched, counted, window)
+    elif end - start <= SAME_TIME:
+        yield Stage(window, one_day_level(needed, watched))
+    else:
+        yield Stage(window, level := overshoot(needed, watched))
+        if wait > SAME_TIME:
+            # Days before today are not known, so only those of the wait count.
+            drop = opening_drop(needed, watched) * min(wait * TRADING_DAYS / watched, 1.0) ** 0.5
+            yield Stage(Window(start, start), level - drop)
+
+
+def _counting(needed: int, watched: int, counted: int, window: Window) -> Iterator[Stage]:
+    """The counted days are the latest. Until they drop out, only the rest are needed."""
+    missing, end = needed - counted, window.end
+    first = max(missing / TRADING_DAYS, window.start)
+    if first > end:
+        return
+    drop_out = min(max((watched - min(counted, needed)) / TRADING_DAYS, first), end)
+    yield Stage(Window(first, end), overshoot(needed, watched))
+    if missing <= 0:  # the rule holds wherever the stock goes
+        yield Stage(Window(first, drop_out), -math.inf)
+        return
+    level = overshoot(missing, watched - counted)
+    yield Stage(Window(first, first), FIRST_CHANCE * needed / watched * (level - ONE_DAY_OVERSHOOT))
+    if counted:
+        yield Stage(Window(first, drop_out), level)
+
+
+@cache
+def _mean_maximum(steps: int) -> float:
+    """Of a walk with standard normal steps, by Spitzer's identity."""
+    return sum(1 / math.sqrt(2 * math.pi * step) for step in range(1, steps + 1))

@@ -10,6 +10,9 @@ from engines.registry.features import CURVES, DETERMINISTIC, Feature
 from engines.registry.row import ONE_FACTOR, TWO_FACTOR, Row
 
 _TEXTBOOK: frozenset[StrEnum] = CURVES | {Feature.CASH_DIVIDENDS, Feature.CREDIT} | set(Clause)
+# These need the grid's lines, which a second factor takes for its short rates.
+_ONE_FACTOR_ONLY = {Clause.NOTICE, Clause.RESETS, Clause.PROTECTION}
+_GRID_ONLY = _ONE_FACTOR_ONLY | {Clause.CONTINGENT_CONVERSION, Clause.MAKE_WHOLE, Clause.MANDATORY}
 _grid = partial(
     Row,
     "auto",
@@ -23,14 +26,17 @@ _tree = partial(
     Row,
     price=price_tree,
     products=("convertible",),
-    honours=_TEXTBOOK,
+    honours=_TEXTBOOK - _GRID_ONLY,
     parameters=("steps",),
     cost=tree_cost,
 )
 
 ROWS = (
     _grid(_TEXTBOOK | DETERMINISTIC | {Feature.SURFACE}, ONE_FACTOR),
-    _grid(_TEXTBOOK | DETERMINISTIC - {Feature.QUANTO, Feature.COMPOSITE}, TWO_FACTOR),
+    _grid(
+        (_TEXTBOOK | DETERMINISTIC) - {Feature.QUANTO, Feature.COMPOSITE} - _ONE_FACTOR_ONLY,
+        TWO_FACTOR,
+    ),
     _tree(
         "crr",
         "Cox, Ross and Rubinstein's tree, with default or a spread on the cash part",

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from engines.errors import Refusal
 from engines.job import ConvertibleJob
 from engines.models.default import dynamics_of
 from engines.risk.buckets import bucket_repricings
@@ -24,13 +25,23 @@ def bond_greeks(job: ConvertibleJob, revalue: Revalue, base: SpotValue, bumps: B
         np.array([[gamma]]) if _wants_spot(job) else None,
     )
     bumps = replace(bumps, model=dict.fromkeys(model.ranges, _PARAMETER_BUMP))
-    return bumped_greeks(job, lambda moved: revalue(moved).price, base.price, bumps, known)
+    terms = job.contract.protection
+    if not (terms and terms.covers_yield and job.market.assets[0].dividend_yield == 0):
+        return bumped_greeks(job, lambda moved: revalue(moved).price, base.price, bumps, known)
+
+    def from_above(moved: ConvertibleJob) -> float:
+        if min(moved.market.assets[0].yield_curve.zero_rates) < 0:
+            raise Refusal("greek_unavailable", "only a positive yield is protected", ("greeks",))
+        return revalue(moved).price
+
+    bumps = replace(bumps, zero_yield_from_below=False)
+    return bumped_greeks(job, from_above, base.price, bumps, known)
 
 
 def bond_repricings(job: ConvertibleJob) -> int:
     """How many further prices `bond_greeks` takes."""
     model: Any = job.model
-    bumped = job.greeks & {"vega", "theta", "rho", "dividend_rho", "credit"}
+    bumped = job.greeks & {"vega", "theta", "rho", "dividend_rho", "credit", "fx_delta"}
     parameters = len(model.ranges) if "model" in job.greeks else 0
     references = (dynamics_of(job).elasticity > 0) + job.market.assets[0].has_surface
     return 2 * (len(bumped) + parameters + _wants_spot(job) * references + bucket_repricings(job))

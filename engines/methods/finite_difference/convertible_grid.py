@@ -1,50 +1,54 @@
-"""The grid of a convertible: one mesh for its whole life, and a line for each short rate."""
+"""The grid of a convertible: one mesh for its whole life, and a line per short rate or ratio."""
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from engines.job import ConvertibleJob, Cost
+from engines.methods.finite_difference.bond_mesh import BondMesh
 from engines.methods.finite_difference.grid import SECOND_ORDER, Grid, Inputs
-from engines.methods.finite_difference.mesh import Mesh, Meshes
-from engines.methods.finite_difference.solver import TimeSteps
+from engines.methods.finite_difference.local_moves import LOCAL_BYTES, LOCAL_WORK
+from engines.methods.finite_difference.mesh import Meshes
+from engines.methods.finite_difference.plane_layout import PlaneLayout
+from engines.methods.finite_difference.problem import TimeSteps
 from engines.models.convertibles import TwoFactor
-from engines.models.default import StockDynamics, dynamics_of, hazards, pillar_times
+from engines.models.default import dynamics_of, hazards
 from engines.models.short_rate import fitted_rates, forward_steps, stock_carry
-from engines.numerics.arrays import Floats, Ints
+from engines.numerics.arrays import Ints
 from engines.numerics.time_grid import GRADED, SAME_TIME, step_times
-from engines.products.conditions import CALL
-from engines.products.schedule import CASH, FIRST, KIND, LAST, LOW, Schedule, schedule_of
+from engines.products.schedule import FIRST, LAST, NOTICE, Schedule, schedule_of
 from engines.risk.bond import bond_greeks, bond_repricings
 from engines.risk.bumping import Bumps
 from engines.risk.refinement import ErrorModel, Margins
 from engines.valuation import Greeks
 
-_DEVIATIONS = 5.0
-# However high the volatility, the value is linear in the stock this many e-folds from the spot.
-_FURTHEST = 14.0
-# On a grid narrower than this standard deviation, rounding would swamp gamma.
-_NARROWEST = 1e-3
 _RATE_DEVIATIONS = 4.5
-# At level 0: the spacing in asinh(log moneyness / width), the steps of a bond without events, and
-# the lines on either side of today's short rate.
-_SPACING = 0.2
+# At level 0: the steps of a bond without events and of a call's notice, and the lines on either
+# side of today's short rate.
 _STEPS = 7
+_NOTICE_STEPS = 2
 _RATE_LINES = 5
 _USUAL_FINEST = 3
 _WORK_PER_NODE = 20
+_WORK_ACROSS_PLANES = 100
 _BYTES_PER_NODE = 100
+# A rule of days is priced as though its levels were this many daily deviations off, at most.
+_RULE_SLACK, _COUNTING_SLACK = 0.15, 0.35
 
 
 class ConvertibleGrid(Grid):
+    life_level = 1
+
     def __init__(self, job: ConvertibleJob) -> None:
         super().__init__(job)
         self._schedule = schedule = _schedule(job)
         self._model = model = dynamics_of(job)
         self._has_rate_axis = isinstance(job.model, TwoFactor)
+        self._is_local = job.market.assets[0].has_surface
         self._life = life = max(job.contract.maturity, SAME_TIME)
-        self._mesh, self._triggers = _mesh_and_triggers(job, schedule, model)
+        self._mesh, self._planes = BondMesh(job, schedule, model), PlaneLayout(job, schedule)
         # The cash part jumps wherever a right is used, which makes convergence less regular.
         caution = 2.0 if model.splits_cash else 1.0
         margins = Margins(last=1.5 * caution, correction=0.75 * caution)
@@ -58,14 +62,25 @@ class ConvertibleGrid(Grid):
 
     def size(self, level: int) -> dict[str, int]:
         size = {"steps": self._total_steps(level), "nodes": self._mesh.count(level)}
+        if (planes := self._planes.count(level)) > 1:
+            size["planes"] = planes
         return size | {"rate_nodes": self._lines(level)} if self._has_rate_axis else size
 
     def cost(self, level: int) -> Cost:
         steps, lines = self._total_steps(level), self._lines(level)
-        nodes = lines * (self._mesh.count(level) + len(self._triggers))
-        passes = 1 + self._model.splits_cash / 2 + 2 * (self._model.elasticity > 0)
-        per_step = _WORK_PER_NODE * passes * nodes + len(self._schedule.conditions)
-        return Cost((steps + 1) * per_step, _BYTES_PER_NODE * (nodes + lines * steps))
+        prices, schedule = self._mesh.most_nodes(level), self._schedule
+        nodes, is_local = lines * self._planes.count(level) * prices, self._is_local
+        passes = 1 + self._model.splits_cash / 2 + 2 * (self._model.elasticity > 0) + is_local / 2
+        per_step = _WORK_PER_NODE * passes * nodes + len(schedule.conditions)
+        work = (steps + 1) * (per_step + is_local * LOCAL_WORK * prices)
+        if schedule.is_intricate:
+            work += (
+                steps * per_step + self._notices(level) * ((_NOTICE_STEPS << level) + 4) * per_step
+            )
+        if schedule.adjustments.ratio:
+            work += _WORK_ACROSS_PLANES * nodes * len(schedule.times)
+        memory = _BYTES_PER_NODE * (nodes * (1 + 2 * schedule.is_intricate) + lines * steps)
+        return Cost(work, memory + is_local * LOCAL_BYTES * steps * prices)
 
     def inputs(self, level: int, job: ConvertibleJob) -> Inputs:
         schedule, model, counts = self._schedule, self._model, self._step_counts(level)
@@ -74,8 +89,8 @@ class ConvertibleGrid(Grid):
             if len(schedule.times) != len(self._schedule.times):
                 middles = (schedule.times[1:] + schedule.times[:-1]) / 2
                 counts = np.append(counts, 1)[np.searchsorted(self._schedule.times[1:], middles)]
-        stock = self._nodes(level, schedule)
-        meshes = Meshes(stock, np.array([0, len(stock)]), np.zeros(1))
+        stock, planes = self._mesh.nodes(level, schedule), self._planes.planes(level, schedule)
+        meshes = Meshes(stock, np.array([0, len(stock)]), np.zeros(1), planes)
         return schedule, self._steps(job, schedule, counts, level), meshes, model
 
     def greeks(self, level: int, job: ConvertibleJob) -> Greeks:
@@ -93,6 +108,24 @@ class ConvertibleGrid(Grid):
 
     def repricings(self, job: ConvertibleJob) -> int:
         return bond_repricings(job)
+
+    def day_rule_error(self) -> float | None:
+        """The likely error of pricing rules of days as triggers: benchmarks/soft_call.py."""
+        bond, level = self.job.contract, self.life_level
+        if not (rules := bond.day_rules()):
+            return None
+        is_counting = any(rule.reaches_today(start) for rule, start in rules)
+        slack = _COUNTING_SLACK if is_counting else _RULE_SLACK
+        moved = bond.with_triggers(lambda trigger: replace(trigger, slack=slack))
+        price = self.value(level, replace(self.job, contract=moved)).price
+        return abs(price - self.own_value(level).price)
+
+    def _notices(self, level: int) -> int:
+        """How many called bonds one price solves."""
+        steps = np.append(0, np.cumsum(self._step_counts(level) + 2))
+        rows = self._schedule.conditions
+        first, last = rows[rows[:, NOTICE] > 0, FIRST : LAST + 1].astype(np.int64).T
+        return int((steps[last] - steps[first] + 1).sum())
 
     def _lines(self, level: int) -> int:
         return 2 * (_RATE_LINES << level) + 1 if self._has_rate_axis else 1
@@ -115,15 +148,6 @@ class ConvertibleGrid(Grid):
         stable = np.ceil(2 * self._periods / longest / 2**finest).astype(np.int64)
         return np.maximum(self._counts, stable) << level
 
-    def _nodes(self, level: int, schedule: Schedule) -> Floats:
-        """Each trigger takes the place of its nearest node, and moves with a bump in volatility."""
-        stock, first = self._mesh.nodes(level), self._mesh.ends[0]
-        if not self._triggers:
-            return stock
-        positions = self._triggers.values()
-        nearest = [1 + round((position - first) * 2**level) for position in positions]
-        return np.union1d(np.delete(stock, nearest), schedule.conditions[[*self._triggers], LOW])
-
     def _steps(
         self, job: ConvertibleJob, schedule: Schedule, counts: Ints, level: int
     ) -> TimeSteps:
@@ -143,52 +167,19 @@ class ConvertibleGrid(Grid):
             default[waiting] = 0.0
             rates = rates - forwards * waiting[:, None]
         variances = variance[1:] - variance[:-1]
-        return TimeSteps(times, starts, variances, default, rates, carries, spacing)
+        return TimeSteps(
+            times,
+            starts,
+            variances,
+            default,
+            rates,
+            carries,
+            spacing,
+            notice_steps=_NOTICE_STEPS << level,
+        )
 
 
 def _schedule(job: ConvertibleJob) -> Schedule:
     """A step may cross a change in a rate, but not one in a volatility."""
     market, maturity = job.market, job.contract.maturity
     return schedule_of(job.contract, market, () if market.is_textbook else market.pillars(maturity))
-
-
-def _mesh_and_triggers(
-    job: ConvertibleJob, schedule: Schedule, model: StockDynamics
-) -> tuple[Mesh, dict[int, float]]:
-    """The mesh, and the position of each trigger on it, by the row of its condition."""
-    # Nodes crowd around the spot, the more so the sooner something happens.
-    life, centre = max(job.contract.maturity, SAME_TIME), math.log(model.spot)
-    vol = max(job.market.assets[0].black_vol(life), 0.01, _NARROWEST / math.sqrt(life))
-    soonest = next((t for t in schedule.times[1:3].tolist() if t > job.contract.settlement), life)
-    fall, rise = _drift_range(job, model)
-    width = min(0.7 * vol * (life * soonest) ** 0.25 + 0.1 * (rise + fall), 1.0)
-    reach = min(_DEVIATIONS * vol * math.sqrt(life) + 0.1 * (rise + fall), _FURTHEST)
-    lowest = math.exp(-reach - fall) * (1 - sum(schedule.dividends.tolist()) / model.spot)
-    low = centre + math.log(max(lowest, min(0.02, math.exp(-reach - fall)) / 2))
-    high, rows = centre + reach + rise, schedule.conditions.tolist()
-    triggers = {
-        place: row[LOW]
-        for place, row in enumerate(rows)
-        if row[LOW] > 0 and low < math.log(row[LOW]) < high
-    }
-    anchor = min(triggers.values(), default=0.0) or _main_kink(job, schedule, rows) or model.spot
-    mesh = Mesh(centre, width, low, high, anchor, _SPACING)
-    return mesh, {place: mesh.position(math.log(price)) for place, price in triggers.items()}
-
-
-def _drift_range(job: ConvertibleJob, model: StockDynamics) -> tuple[float, float]:
-    """How far the log stock price may drift down and up, apart from its own noise."""
-    times, life = pillar_times(job), job.contract.maturity
-    path = job.market.carry(times)[1:, 0] + model.compensation * hazards(job, times).cumsum()
-    from_rates = 2 * model.rate_vol * math.sqrt(life) * abs(job.market.rate.integral(life))
-    noise = job.market.assets[0].black_vol(life) ** 2 * life / 2
-    fall, rise = noise - min([0.0, *path.tolist()]), max([0.0, *path.tolist()])
-    return min(fall + from_rates / 2, _FURTHEST), min(rise + from_rates, _FURTHEST)
-
-
-def _main_kink(job: ConvertibleJob, schedule: Schedule, rows: list[list[float]]) -> float:
-    """The stock price where the longest call forces conversion, else where redemption turns."""
-    calls = sorted(row for row in rows if row[KIND] == CALL)
-    longest = max(calls, key=lambda call: call[LAST] - call[FIRST], default=None)
-    price = longest[CASH] if longest else schedule.redemption + schedule.final_coupon
-    return price / job.contract.ratio if job.contract.ratio else 0.0

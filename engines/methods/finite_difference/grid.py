@@ -8,7 +8,8 @@ from typing import Any
 from engines.job import Cost, Job
 from engines.methods.finite_difference.local_moves import with_local_moves
 from engines.methods.finite_difference.mesh import Meshes
-from engines.methods.finite_difference.solver import TimeSteps, solve
+from engines.methods.finite_difference.problem import Problem, TimeSteps
+from engines.methods.finite_difference.solver import solve
 from engines.models.default import StockDynamics
 from engines.products.schedule import Schedule
 from engines.risk.one_asset import SpotValue
@@ -26,6 +27,8 @@ class Grid(ABC):
 
     error_model: ErrorModel
     least_price = -math.inf
+    life_level: int | None = None  # on which the grid's own job also finds its expected `life`
+    life = math.nan
 
     def __init__(self, job: Job[Any]) -> None:
         self.job = job
@@ -41,9 +44,10 @@ class Grid(ABC):
         schedule, steps, meshes, stock = self.inputs(level, job)
         if job.market.assets[0].has_surface:
             steps = with_local_moves(steps, meshes, partial(job.market.local_moves, 0))
-        price, delta, gamma, has_converged = solve(
-            schedule, steps, meshes, stock, MOST_POLICY_ITERATIONS
-        )
+        problem = Problem(schedule, steps, meshes, stock, MOST_POLICY_ITERATIONS)
+        finds_life = level == self.life_level and job is self.job
+        price, delta, gamma, life, has_converged = solve(problem, finds_life)
+        self.life = life if finds_life else self.life
         self.has_stalled |= not has_converged
         return SpotValue(price, delta, gamma)
 

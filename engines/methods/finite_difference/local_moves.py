@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from engines.methods.finite_difference.mesh import Meshes
-from engines.methods.finite_difference.solver import TimeSteps
+from engines.methods.finite_difference.problem import TimeSteps
 from engines.numerics.arrays import Floats
 
 # What a node's local variance adds to the cost of one step.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engines.numerics.arrays import Floats, Ints
-from engines.numerics.jit import kernel
+from engines.numerics.jit import inlined, kernel
 
 
 @dataclass(frozen=True)
@@ -59,6 +59,23 @@ def _sinh_nodes(
     return stock
 
 
+class Planes(NamedTuple):
+    """The rising `multiples` in the periods from `first` up to `end`; the others have `today`'s.
+
+    They leave out what a protected yield adds, which is the same on every plane. The value has
+    kinks at the planes `corners`, which include both ends, so no interpolation crosses one.
+    """
+
+    multiples: Floats = np.ones(1)
+    corners: Ints = np.zeros(1, np.int64)
+    first: int = 0
+    end: int = 0
+    today: int = 0
+
+
+ONE_PLANE = Planes()
+
+
 class Meshes(NamedTuple):
     """The nodes at the end of each period, one mesh after the other; the last serves the rest.
 
@@ -68,3 +85,17 @@ class Meshes(NamedTuple):
     nodes: Floats
     starts: Ints
     velocities: Floats
+    planes: Planes = ONE_PLANE
+
+
+@inlined
+def nodes_in(meshes: Meshes, period: int) -> Floats:
+    mesh = min(period, len(meshes.velocities) - 1)
+    return meshes.nodes[meshes.starts[mesh] : meshes.starts[mesh + 1]]
+
+
+@inlined
+def multiples_in(planes: Planes, period: int) -> Floats:
+    if planes.first <= period < planes.end:
+        return planes.multiples
+    return planes.multiples[planes.today : planes.today + 1]

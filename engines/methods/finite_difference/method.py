@@ -25,7 +25,8 @@ _STALLED = Notice(
 def price_on_grid(job: Job[Any]) -> Valuation:
     """Value a convertible, or an option on one asset that has not terminated."""
     if isinstance(job.contract, Convertible):
-        return with_details(job, price_on(ConvertibleGrid(job)))
+        valuation = price_on(grid := ConvertibleGrid(job))
+        return with_details(job, valuation, grid.life, grid.day_rule_error())
     return price_on(OptionGrid(job))
 
 

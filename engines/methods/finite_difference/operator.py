@@ -7,7 +7,7 @@ import numpy as np
 from engines.numerics.arrays import Floats
 from engines.numerics.interpolation import last_node_below
 from engines.numerics.jit import borrowing, kernel
-from engines.products.conditions import CALL, CONVERSION, KNOCK_OUT
+from engines.products.conditions import CALL, CALLED, CONVERSION, KNOCK_OUT
 from engines.products.rights import payment
 from engines.products.schedule import CASH, HIGH, KIND, LOW, SHARES
 
@@ -45,12 +45,15 @@ class System(NamedTuple):
 
 @kernel
 def boundaries_of(table: Floats, stock: Floats) -> Boundaries:
-    lower, upper, shares = -np.inf, np.inf, 0.0
+    lower, upper, shares, interest, has_terms = -np.inf, np.inf, 0.0, 0.0, False
     for row in range(len(table)):
-        shares = table[row, SHARES] if table[row, KIND] == CONVERSION else shares
+        if table[row, KIND] == CONVERSION:
+            shares, interest = table[row, SHARES], table[row, CASH]
+        has_terms |= table[row, KIND] == CALLED
+    shares *= not has_terms  # a called holder's own terms leave no single boundary
     for row in range(len(table)):
         if table[row, KIND] == CALL and shares > 0:
-            upper = min(upper, max(table[row, LOW], table[row, CASH] / shares))
+            upper = min(upper, max(table[row, LOW], (table[row, CASH] - interest) / shares))
         elif table[row, KIND] >= KNOCK_OUT and table[row, HIGH] == np.inf:
             upper = min(upper, table[row, LOW])
         elif table[row, KIND] >= KNOCK_OUT:

@@ -1,30 +1,47 @@
-"""The price, delta and gamma at the spot."""
+"""The price, delta, gamma and expected life at the spot."""
 
 import numpy as np
 
-from engines.methods.finite_difference.implicit import Line
 from engines.methods.finite_difference.operator import Boundaries
+from engines.methods.finite_difference.slices import LIFE, Line
 from engines.numerics.arrays import Floats
 from engines.numerics.interpolation import last_node_below, local_fit
 from engines.numerics.jit import borrowing, kernel
 from engines.products.conditions import CALL, CONVERSION, TIE
 from engines.products.rights import HELD, decide
-from engines.products.schedule import SHARES
+from engines.products.schedule import EXTRA, SHARES
 
+NEARBY = 1e-4  # of the spot
 _STENCIL = 5
 
 
 @kernel
 def read_at_spot(
-    stock: Floats, line: Line, bounds: Boundaries, today: Floats, spot: float
-) -> tuple[float, float, float]:
-    """`today`'s conditions are used at the spot itself, so their kinks spoil no derivative."""
+    stock: Floats, line: Line, bounds: Boundaries, today: Floats, extras: Floats, spot: float
+) -> tuple[float, float, float, float]:
+    """`today`'s conditions are used at the spot itself, so their kinks spoil no derivative.
+
+    `extras` has what each of them pays on top, at the spot and at two prices `NEARBY` above it.
+    """
+    cell = last_node_below(stock, spot)
+    between = local_fit(stock, line.values, cell, cell + 1, spot)
     held, delta, gamma = _held_value(stock, line, bounds, spot)
+    for row in range(len(extras)):
+        today[row, EXTRA] = extras[row, 0]
     price = decide(today, spot, held)[0]
+    if abs(price) == np.inf:  # the nodes on either side use rights that the spot lies between
+        held, delta, gamma = between
+        price = decide(today, spot, held)[0]
     if abs(price - held) <= TIE * abs(price):
-        return held, delta, gamma
+        has_life = len(line.companions) > LIFE
+        life = local_fit(stock, line.companions[LIFE], cell, cell + 1, spot)[0] if has_life else 0.0
+        return held, delta, gamma, life
     row = decide(today, spot * (1 + 2 * TIE), held)[1]  # a holder who is indifferent converts
-    return price, today[row, SHARES] if row != HELD else 0.0, 0.0
+    delta, gamma, step = today[row, SHARES] if row != HELD else 0.0, 0.0, NEARBY * spot
+    if row != HELD and len(extras):
+        gamma = (extras[row, 2] - 2 * extras[row, 1] + extras[row, 0]) / step**2
+        delta += (extras[row, 1] - extras[row, 0]) / step - gamma * step / 2
+    return price, delta, gamma, 0.0
 
 
 @borrowing

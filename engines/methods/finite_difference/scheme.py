@@ -8,7 +8,7 @@ The short-rate axis, if there is one, is stepped explicitly from extrapolated va
 import math
 from typing import NamedTuple
 
-from engines.methods.finite_difference.implicit import Line
+from engines.methods.finite_difference.slices import CASH_PART, LIFE, Line
 from engines.models.default import StockDynamics
 from engines.numerics.arrays import Floats
 from engines.numerics.jit import borrowing
@@ -25,16 +25,16 @@ class StepFactors(NamedTuple):
 
 
 class History(NamedTuple):
-    """Each has a row per line. The first three are kept from the step before.
+    """Each has a row per line, or for companions a sheet. The older ones are from the step before.
 
-    `known`, `known_cash` and `drifts` go into the implicit solve; `guess` foresees its result.
+    The known ones and `drifts` go into the implicit solve; `guess` foresees its result.
     """
 
     older: Floats
-    older_cash: Floats
+    older_companions: Floats
     older_shrink: Floats
     known: Floats
-    known_cash: Floats
+    known_companions: Floats
     drifts: Floats
     guess: Floats
 
@@ -72,26 +72,64 @@ def advance(
 ) -> None:
     """Carry one line's last two values over the step."""
     lead, recent_weight, older_weight = bdf2_weights(stretch)
-    (_, keep, gain, shrink, salvages), (values, cash, _) = factors, line
-    older, older_cash = history.older[row], history.older_cash[row]
-    for i in range(len(values)):
-        salvage = older_salvage = salvages[i]
-        if splits_cash:
-            salvage, older_salvage = values[i] - cash[i], older[i] - older_cash[i]
-        recent = keep[i] * values[i] + gain[i] * salvage
-        oldest = keep[i] * older[i] + gain[i] * older_salvage
-        history.known[row, i] = recent_weight * recent - older_weight * oldest
-        history.guess[row, i] = recent + stretch * (recent - oldest)
-        older[i] = recent
+    (_, keep, gain, shrink, salvages), values = factors, line.values
+    older, known, guess = history.older[row], history.known[row], history.guess[row]
     if splits_cash:
+        cash, older_cash = line.companions[CASH_PART], history.older_companions[row, CASH_PART]
+        known_cash = history.known_companions[row, CASH_PART]
+        for i in range(len(values)):
+            recent = keep[i] * values[i] + gain[i] * (values[i] - cash[i])
+            oldest = keep[i] * older[i] + gain[i] * (older[i] - older_cash[i])
+            known[i], older[i] = recent_weight * recent - older_weight * oldest, recent
         for i in range(len(values)):
             recent, oldest = keep[i] * cash[i], keep[i] * older_cash[i]
-            history.known_cash[row, i] = recent_weight * recent - older_weight * oldest
-            older_cash[i] = recent
+            known_cash[i], older_cash[i] = recent_weight * recent - older_weight * oldest, recent
+    else:
+        for i in range(len(values)):
+            recent = keep[i] * values[i] + gain[i] * salvages[i]
+            oldest = keep[i] * older[i] + gain[i] * salvages[i]
+            known[i], older[i] = recent_weight * recent - older_weight * oldest, recent
+            guess[i] = recent + stretch * (recent - oldest)
     drifts, older_shrink = history.drifts[row], history.older_shrink[row]
     for i in range(len(values)):
         drifts[i] = lead - shrink[i] * (recent_weight - older_weight * older_shrink[i])
         older_shrink[i] = shrink[i]
+
+
+@borrowing
+def advance_life(
+    history: History,
+    row: int,
+    defaults: tuple[Floats, float],
+    dt: float,
+    stretch: float,
+    line: Line,
+) -> None:
+    """The same for the expected life, which `defaults` cut short: credit scales, and a hazard."""
+    (_, recent_weight, older_weight), (scales, hazard) = bdf2_weights(stretch), defaults
+    lives, older = line.companions[LIFE], history.older_companions[row, LIFE]
+    known, survival, lived = history.known_companions[row, LIFE], 1.0, dt
+    for i in range(len(lives)):
+        if i < len(scales) and hazard > 0:  # one scale may serve every node
+            default = max(hazard * scales[i], 1e-300)
+            survival, lived = math.exp(-default), -dt * math.expm1(-default) / default
+        recent, oldest = survival * lives[i] + lived, survival * older[i] + lived
+        known[i], older[i] = recent_weight * recent - older_weight * oldest, recent
+
+
+@borrowing
+def add_income(
+    history: History, row: int, keep: Floats, shares: float, stock: Floats, stretch: float
+) -> None:
+    """Cash that is paid evenly over the step, and in all is worth this many shares."""
+    lead, has_cash_part = bdf2_weights(stretch)[0], history.known_companions.shape[1] > 0
+    for i in range(len(stock)):
+        income = shares * stock[i] * math.sqrt(keep[i])
+        history.known[row, i] += lead * income
+        history.older[row, i] += income
+        if has_cash_part:
+            history.known_companions[row, CASH_PART, i] += lead * income
+            history.older_companions[row, CASH_PART, i] += income
 
 
 @borrowing

@@ -32,19 +32,22 @@ _BUMPS = Bumps(vol=0.01, rate=1e-3, zero_yield_from_below=True)
 # Probabilities are clipped, not refused, at nodes more standard deviations out than this.
 _REMOTE = 4.0
 
+_Nodes = tuple[Floats, Floats, Floats | None]  # values, their cash parts, and any expected lives
+
 
 def price_tree(job: ConvertibleJob) -> Valuation:
     steps, life = job.method.steps, job.contract.maturity
     method: dict[str, str | int] = {"name": job.method.name, "steps": steps}
     if life <= 2 * steps * SAME_TIME:  # no time is left to step through
         return replace(price_on_grid(job), method=method, error_estimate=None)
-    base, bumped = _BondTree(job, steps).value(), replace(job, greeks=job.greeks - {"theta"})
+    tree, bumped = _BondTree(job, steps), replace(job, greeks=job.greeks - {"theta"})
+    base = tree.value(finds_life=True)
     greeks = bond_greeks(bumped, lambda moved: _BondTree(moved, steps).value(), base, _BUMPS)
     if "theta" in job.greeks:
         # Two more steps into the past leave every node and event where it is.
         earlier = _BondTree(job.rolled(-2 * life / steps), steps + 2).value()
         greeks = replace(greeks, theta=(base.price - earlier.price) * steps / (2 * life))
-    return with_details(job, Valuation(base.price, method, greeks=greeks))
+    return with_details(job, Valuation(base.price, method, greeks=greeks), tree.life)
 
 
 def tree_cost(job: ConvertibleJob) -> Cost:
@@ -63,7 +66,7 @@ class _BondTree:
     def __init__(self, job: ConvertibleJob, steps: int) -> None:
         self.job, self.steps, self.model = job, steps, dynamics_of(job)
         self.dt = job.contract.maturity / steps
-        self.move = job.market.assets[0].vol * math.sqrt(self.dt)
+        self.move = float(job.market.vols[0]) * math.sqrt(self.dt)
         if self.move < 1e-8:
             message = f"{job.method.name} needs a volatility above 0 to branch; auto does not"
             raise Refusal("invalid_probabilities", message, ("method", "name"))
@@ -89,17 +92,20 @@ class _BondTree:
         left = max(1 - self.schedule.dividends.sum() / self.model.spot, 0.05)
         self.spare = 1 + min(math.ceil(-math.log(left) / (2 * self.move)), steps)
 
-    def value(self) -> SpotValue:
+    def value(self, finds_life: bool = False) -> SpotValue:
         schedule, rates = self.schedule, self._short_rates()
         shape = (self.steps + 1 if self.has_rate_axis else 1, len(self._stock(self.steps)))
         values = np.full(shape, schedule.redemption + schedule.final_coupon)
-        cash, step = values.copy(), self.steps
+        cash, step, lives = values.copy(), self.steps, np.zeros(shape) if finds_life else None
         for event in reversed(range(len(schedule.times))):
             if self.event_steps[event] < step:
                 step -= 1
-                values, cash = self._step_back(step, rates[step][:, None], values, cash)
-            values, cash = self._cross(event, self._stock(step), values, cash)
+                values, cash, lives = self._step_back(
+                    step, rates[step][:, None], values, cash, lives
+                )
+            values, cash, lives = self._cross(event, self._stock(step), values, cash, lives)
         root = self.spare
+        self.life = math.nan if lives is None else float(lives[0, root])
         found = local_fit(self._stock(0), values[0], root - 1, root + 1, self.model.spot)
         return SpotValue(*found)
 
@@ -123,8 +129,8 @@ class _BondTree:
         return rates
 
     def _step_back(
-        self, step: int, rates: Floats, values: Floats, cash: Floats
-    ) -> tuple[Floats, Floats]:
+        self, step: int, rates: Floats, values: Floats, cash: Floats, lives: Floats | None
+    ) -> _Nodes:
         model, stock, bond = self.model, self._stock(step), self.job.contract
         scale: Floats | float = 1.0
         if model.elasticity:
@@ -139,13 +145,20 @@ class _BondTree:
             mean, slope = (later[1:] + later[:-1]) / 2, (later[1:] - later[:-1]) / 2
             return mean[:, :-1] + up * np.diff(mean) + tilt * np.diff(slope)
 
+        if lives is not None:
+            alive = 1.0 if model.splits_cash else survival
+            lives = alive * expected(lives) + self.dt * (1 + alive) / 2
         if model.splits_cash:
             held_cash = discount * expected(cash)
-            return discount * expected(values) - (1 - survival) * held_cash, survival * held_cash
+            return (
+                discount * expected(values) - (1 - survival) * held_cash,
+                survival * held_cash,
+                lives,
+            )
         window = bond.conversion
         converts = window is not None and window.start <= (step + 0.5) * self.dt <= window.end
         salvage = np.maximum(model.recovery, converts * model.shares_left * bond.ratio * stock)
-        return discount * (survival * expected(values) + (1 - survival) * salvage), cash
+        return discount * (survival * expected(values) + (1 - survival) * salvage), cash, lives
 
     def _probabilities(
         self, step: int, rates: Floats, survival: Floats | float
@@ -174,24 +187,22 @@ class _BondTree:
         return up, np.clip(tilt, -room, room)
 
     def _cross(
-        self, event: int, stock: Floats, values: Floats, cash: Floats
-    ) -> tuple[Floats, Floats]:
+        self, event: int, stock: Floats, values: Floats, cash: Floats, lives: Floats | None
+    ) -> _Nodes:
         """From just after an event to just before it: max(min(hold, call), conversion, put)."""
         schedule, discount = self.schedule, self.event_discounts[event]
         calls, shares, puts = rights = ActiveRights(*np.empty((3, len(stock))))
-        live = conditions_during(schedule, event, event, schedule.accrued[event], False)
+        live = conditions_during(schedule, event, event, schedule.times[event], False)
         fill_rights(live, stock, rights)
         put = np.maximum(puts, 0.0) * discount
         decided = np.maximum(np.minimum(values, calls * discount), np.maximum(shares, put))
         coupon = schedule.coupons[event] * discount
-        parts = [decided + coupon]
+        is_held, values = abs(decided - values) <= TIE * decided, decided + coupon
         if self.model.splits_cash:
-            is_held, is_put = (
-                abs(decided - values) <= TIE * decided,
-                (decided == put) & (put > shares),
-            )
-            parts.append(np.where(is_held, cash, put * is_put) + coupon)
+            cash = np.where(is_held, cash, put * ((decided == put) & (put > shares))) + coupon
+        lives = None if lives is None else lives * is_held
         if dividend := schedule.dividends[event]:
-            for row in (row for part in parts for row in part):
-                row[:] = interpolate(stock, row, np.maximum(stock - dividend, 0.0))
-        return parts[0], parts[-1]
+            for part in (values, cash if self.model.splits_cash else None, lives):
+                for row in () if part is None else part:
+                    row[:] = interpolate(stock, row, np.maximum(stock - dividend, 0.0))
+        return values, cash, lives
