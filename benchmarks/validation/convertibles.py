@@ -14,7 +14,8 @@ from engines.models.convertibles import (
     TsiveriotisFernandes,
     TwoFactor,
 )
-from engines.products.convertible import Convertible, Right, Window, is_due, regular_coupons
+from engines.products.clauses import Accreting, DayRule, Right, Trigger, Window
+from engines.products.convertible import Convertible, is_due, regular_coupons
 
 _FACE = 100.0
 
@@ -58,7 +59,8 @@ def _bond(rng: np.random.Generator, longest: float) -> Convertible:
     shortest, latest = [(0.01, 0.3), (1.0, 7.0), (5.0, longest)][rng.choice(3, p=[0.15, 0.75, 0.1])]
     maturity, ratio = rng.uniform(shortest, latest), rng.choice([0.5, 1.0, 2.5]).item()
     settlement = 2 / 365 if rng.random() < 0.15 else 0.0
-    coupons = regular_coupons(maturity, rng.uniform(0.25, 8), rng.choice([1, 2, 4]).item())
+    yearly = rng.uniform(0.25, 8)
+    coupons = regular_coupons(maturity, lambda _: yearly, rng.choice([1, 2, 4]).item())
     if rng.random() < 0.2:
         coupons = ()
 
@@ -70,7 +72,7 @@ def _bond(rng: np.random.Generator, longest: float) -> Convertible:
         return rng.uniform(0.02, 0.9) * maturity
 
     def right(window: Window, lowest: float, highest: float) -> Right:
-        return Right(window, rng.uniform(lowest, highest), is_clean=rng.random() < 0.85)
+        return Right(window, Accreting(rng.uniform(lowest, highest)), is_clean=rng.random() < 0.85)
 
     def single_days(count: int, lowest: float, highest: float) -> list[Right]:
         return [right(Window(t, t), lowest, highest) for t in [day() for _ in range(count)]]
@@ -78,8 +80,10 @@ def _bond(rng: np.random.Generator, longest: float) -> Convertible:
     start = 0.0 if rng.random() < 0.35 else day()
     step_down = rng.uniform(start, maturity)
     call = right(Window(start, maturity), 100, 115)
-    days = (20, 30) if rng.random() < 0.4 else None
-    soft = replace(call, trigger=rng.uniform(1.1, 1.5) * _FACE / ratio, trigger_days=days)
+    days = DayRule(20, 30) if rng.random() < 0.4 else None
+    soft = replace(
+        call, trigger=Trigger(Accreting(rng.uniform(1.1, 1.5) * _FACE / ratio), rule=days)
+    )
     calls = [[], [call], [soft], [soft, right(Window(step_down, maturity), 100, 105)]]
     calls.append(single_days(3, 100, 115))
     puts = [[], single_days(2, 90, 103), [right(Window(step_down, maturity), 85, 99)]]
@@ -99,7 +103,11 @@ def _bond(rng: np.random.Generator, longest: float) -> Convertible:
 
 def _stock(rng: np.random.Generator, bond: Convertible) -> Asset:
     par = _FACE / bond.ratio
-    forced = max(bond.calls[0].trigger, bond.calls[0].price / bond.ratio) if bond.calls else par
+    forced = par
+    for call in bond.calls[:1]:
+        forced = max(
+            call.trigger.level.value if call.trigger else 0.0, call.price.value / bond.ratio
+        )
     spots = [
         par * rng.uniform(0.6, 1.3),
         forced * (1 - 10 ** rng.uniform(-2.3, -1.3)),

@@ -8,17 +8,30 @@ from functools import partial
 import numpy as np
 
 from engines.models.convertibles import TsiveriotisFernandes
-from engines.products.soft_call import effective_trigger
+from engines.products.clauses import TRADING_DAYS
+from engines.products.soft_call import stages
 from tests.engines.references.solvers import implicit
 
 _TIE = 1e-10
+
+
+def calls_of(job):
+    """Each call with a window and a trigger. A rule of days stands for several, by definition."""
+    daily = job.market.assets[0].vol / TRADING_DAYS**0.5
+    for call in job.contract.calls:
+        trigger = call.trigger
+        if trigger and trigger.rule:
+            for window, level in stages(trigger.rule, call.window, call.window.start):
+                yield call, window, trigger.level.value * np.exp(level * daily)
+        else:
+            yield call, call.window, trigger.level.value if trigger else 0.0
 
 
 class Rights:
     """What is on offer at `time`, from the rights that are open from `start` to `end`."""
 
     def __init__(self, job, start, end, time):
-        bond, vol = job.contract, job.market.assets[0].vol
+        bond = job.contract
 
         def is_open(window):
             return max(window.start, bond.settlement) - 1e-9 < start and end < window.end + 1e-9
@@ -28,11 +41,13 @@ class Rights:
         last_coupon = _coupon_at(bond, bond.maturity) if start > bond.maturity - 1e-9 else 0.0
 
         def paid(right):
-            return right.price + right.is_clean * accrued + last_coupon
+            return right.price.value + right.is_clean * accrued + last_coupon
 
         self.ratio = bond.ratio if bond.conversion and is_open(bond.conversion) else 0.0
         self.put = max((paid(put) for put in bond.puts if is_open(put.window)), default=0.0)
-        self.calls = [(paid(c), effective_trigger(c, vol)) for c in bond.calls if is_open(c.window)]
+        self.calls = [
+            (paid(call), level) for call, window, level in calls_of(job) if is_open(window)
+        ]
 
     def forced_conversion(self):
         """The stock price from which a call makes the holder convert."""
