@@ -13,6 +13,7 @@ from engines.numerics.jit import borrowing, kernel
 
 MARGIN = 2  # stored beyond each end of a row, because rounding a row up can outrun the radius
 LATER, EARLIER = 0, 1  # the two ends of a step
+Line = tuple[int, int]  # a step in `place`, and one along the row
 
 
 class Ball(NamedTuple):
@@ -62,11 +63,18 @@ def middle(ball: Ball, row: int) -> int:
 
 
 @borrowing
-def neighbour(ball: Ball, row: int, axis: int, distance: int) -> int:
-    """Where the middle of a row lands when it is moved `distance` nodes along an axis."""
-    if axis == len(ball.strides):
-        return middle(ball, row) + distance
-    return ball.middles[np.uint64(ball.places[row] + distance * ball.strides[axis])]
+def line_in(ball: Ball, lines: Ints, index: int) -> Line:
+    """The step from one node to the next, along the direction in this row of `lines`."""
+    across = 0
+    for axis in range(len(ball.strides)):
+        across += lines[index, axis] * ball.strides[axis]
+    return across, lines[index, len(ball.strides)]
+
+
+@borrowing
+def neighbour(ball: Ball, row: int, line: Line, distance: int) -> int:
+    """Where the middle of a row lands when it is moved `distance` nodes along a line."""
+    return ball.middles[np.uint64(ball.places[row] + distance * line[0])] + distance * line[1]
 
 
 @kernel

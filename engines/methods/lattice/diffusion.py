@@ -1,11 +1,13 @@
-"""One step of independent Brownian motions: a symmetric convolution along each axis in turn.
+"""One step of the lattice: a symmetric convolution along each of its lines of nodes in turn.
 
 Values travel back in time, and probability travels forward by the transposed operation. Nodes
 outside the radius keep what they last held, which is a better boundary value than any constant.
-`probabilities[k]` is the probability of moving k nodes up an axis, and also of moving k nodes down.
 """
 
-from engines.methods.lattice.ball import EARLIER, LATER, Ball, middle, neighbour
+import numpy as np
+
+from engines.methods.lattice.ball import EARLIER, LATER, Ball, Line, line_in, middle, neighbour
+from engines.methods.lattice.moves import Moves
 from engines.numerics.arrays import Floats
 from engines.numerics.jit import borrowing
 from engines.numerics.lanes import LANES, load, splat, store
@@ -13,52 +15,73 @@ from engines.numerics.lanes import LANES, load, splat, store
 
 @borrowing
 def diffuse_back(
-    ball: Ball, probabilities: Floats, axes: int, values: Floats, spare: Floats
-) -> None:
-    """Expected values one step earlier along the first axes, within the ball's kept widths.
+    ball: Ball, moves: Moves, step: int, lines: int, values: Floats, spare: Floats
+) -> bool:
+    """Expected values one step earlier along the first lines, within the ball's kept widths.
 
-    The two arrays trade roles at every axis, so an odd number of axes ends in `spare`.
+    The two arrays trade roles at every move. Returns whether the values end in `spare`.
     """
-    for axis in range(axes):
-        _average_along(ball, axis, probabilities, values, spare)
-        values, spare = spare, values
+    traded = False
+    for index in range(lines):
+        start, stop = moves.spans[step, index, 0], moves.spans[step, index, 1]
+        if start < stop:
+            line, end = line_in(ball, moves.lines, index), _end_for(moves, index)
+            _average_along(ball, line, end, moves.probabilities[start:stop], values, spare)
+            values, spare, traded = spare, values, not traded
+    return traded
 
 
 @borrowing
-def diffuse_forward(ball: Ball, probabilities: Floats, mass: Floats, spare: Floats) -> None:
+def diffuse_forward(ball: Ball, moves: Moves, step: int, mass: Floats, spare: Floats) -> bool:
     """The transpose of `diffuse_back`. Mass waits outside the radius, in either array."""
-    for axis in range(len(ball.strides), -1, -1):
-        _spread_along(ball, axis, probabilities, mass, spare)
-        mass, spare = spare, mass
+    traded = False
+    for index in range(len(moves.lines) - 1, -1, -1):
+        start, stop = moves.spans[step, index, 0], moves.spans[step, index, 1]
+        if start < stop:
+            line, end = line_in(ball, moves.lines, index), _end_for(moves, index)
+            _spread_along(ball, line, end, moves.probabilities[start:stop], mass, spare)
+            mass, spare, traded = spare, mass, not traded
+    return traded
 
 
 @borrowing
-def _end_for(ball: Ball, axis: int) -> int:
+def _end_for(moves: Moves, index: int) -> int:
     """Only the last pass may shrink the ball: the others feed the passes after them."""
-    return EARLIER if axis == len(ball.strides) else LATER
+    return EARLIER if index == len(moves.lines) - 1 else LATER
 
 
 @borrowing
 def _average_along(
-    ball: Ball, axis: int, probabilities: Floats, source: Floats, target: Floats
+    ball: Ball, line: Line, end: int, probabilities: Floats, source: Floats, target: Floats
 ) -> None:
-    end = _end_for(ball, axis)
     stay, move = splat(probabilities[0]), splat(probabilities[1])
+    if len(probabilities) == 3:  # the usual move in a market that changes, so it has one loop
+        leap = splat(probabilities[2])
+        for row in range(len(ball.places)):
+            half = ball.halves[end, row]
+            if half == 0:
+                continue
+            here = middle(ball, row)
+            below, above = neighbour(ball, row, line, -1), neighbour(ball, row, line, 1)
+            lowest, highest = neighbour(ball, row, line, -2), neighbour(ball, row, line, 2)
+            for k in range(-half, half, LANES):
+                near = load(source, below + k) + load(source, above + k)
+                far = load(source, lowest + k) + load(source, highest + k)
+                store(target, here + k, stay * load(source, here + k) + move * near + leap * far)
+        return
     for row in range(len(ball.places)):
         half = ball.halves[end, row]
         if half == 0:
             continue
         here = middle(ball, row)
-        below, above = neighbour(ball, row, axis, -1), neighbour(ball, row, axis, 1)
+        below, above = neighbour(ball, row, line, -1), neighbour(ball, row, line, 1)
         for k in range(-half, half, LANES):
             sides = load(source, below + k) + load(source, above + k)
             store(target, here + k, stay * load(source, here + k) + move * sides)
         for distance in range(2, len(probabilities)):
-            below, above = (
-                neighbour(ball, row, axis, -distance),
-                neighbour(ball, row, axis, distance),
-            )
-            probability = splat(probabilities[distance])
+            below = neighbour(ball, row, line, -distance)
+            above = neighbour(ball, row, line, distance)
+            probability = splat(probabilities[np.uint64(distance)])
             for k in range(-half, half, LANES):
                 sides = load(source, below + k) + load(source, above + k)
                 store(target, here + k, load(target, here + k) + probability * sides)
@@ -66,24 +89,18 @@ def _average_along(
 
 @borrowing
 def _spread_along(
-    ball: Ball, axis: int, probabilities: Floats, source: Floats, target: Floats
+    ball: Ball, line: Line, end: int, probabilities: Floats, source: Floats, target: Floats
 ) -> None:
-    end = _end_for(ball, axis)
     for row in range(len(ball.places)):
         half = ball.halves[end, row]
         if half == 0:
             continue
         here = middle(ball, row)
         for distance in range(1 - len(probabilities), len(probabilities)):
-            there, probability = (
-                neighbour(ball, row, axis, distance),
-                splat(probabilities[abs(distance)]),
-            )
+            there = neighbour(ball, row, line, distance)
+            probability = splat(probabilities[abs(distance)])
             for k in range(-half, half, LANES):
-                store(
-                    target,
-                    there + k,
-                    load(target, there + k) + probability * load(source, here + k),
-                )
+                moved = probability * load(source, here + k)
+                store(target, there + k, load(target, there + k) + moved)
         for k in range(-half, half, LANES):
             store(source, here + k, splat(0.0))

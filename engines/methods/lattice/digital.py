@@ -10,14 +10,17 @@ from functools import partial
 import numpy as np
 
 from engines.job import Cost, OptionJob
+from engines.methods.lattice.clock import clock_for
 from engines.methods.lattice.digital_sweep import Conditions, sweep_digital
 from engines.methods.lattice.error_model import error_model, ladder_of, sweep_cost
 from engines.methods.lattice.plan import costed_plan_of
 from engines.methods.lattice.rotation import oblique
 from engines.methods.lattice.shape import Shape, shape_for, steps_at
 from engines.methods.terminated import paid_today
+from engines.models.timeline import timeline_of
 from engines.numerics.arrays import Floats
 from engines.products.payoffs import Digital
+from engines.risk.buckets import bucket_repricings
 from engines.risk.bumping import Bumps, bumped_greeks
 from engines.risk.convergence import GreekLadder, converge_greeks
 from engines.risk.refinement import refine
@@ -25,7 +28,9 @@ from engines.valuation import Greeks, Notice, Valuation
 
 _ORDERS = (1.0, 2.0)
 _ROUNDING = 1e-14  # in a log price
-_WORK_FACTOR = 8  # against a node of a struck payoff
+_SINGULAR = 1e-6  # of the strongest loading
+# Against a struck payoff. On a clock, more of the work is in the moves, which cost the same.
+_WORK_FACTOR, _WORK_FACTOR_ON_A_CLOCK = 8, 3
 _PATIENCE = 3e9  # at the default tolerance
 
 
@@ -35,9 +40,9 @@ def price_bermudan_digital(job: OptionJob) -> Valuation:
     shape = _shape(job, loadings)
 
     def price_at(level: int) -> float:
-        return _price(job, loadings, steps_at(shape, level))
+        return _price(job, shape, loadings, steps_at(shape, level))
 
-    ladder = ladder_of(job, shape, price_at, _WORK_FACTOR)
+    ladder = ladder_of(job, shape, price_at, _work_factor(shape))
     level, price, error = refine(ladder, error_model(shape, _ORDERS), job.tolerance)
     on_offer = float(option.payoff(market.spots)) if option.can_exercise_today else 0.0
     greeks, doubts = (
@@ -57,14 +62,15 @@ def _greeks(job: OptionJob, level: int) -> tuple[Greeks, tuple[Notice, ...]]:
     shape, vols = _shape(job, loadings), job.market.black_vols(dates[0])
     vol = min(vols[vols > 0].tolist(), default=0.01)
     bumps = Bumps(0.05 * vol * dates[0] ** 0.5, 0.02 * vol, 1e-3, 5e-3, 0.02 * dates[0] / dates[-1])
+    repricings = 2 * ((len(job.market.assets) + 2) ** 2 + bucket_repricings(job))
 
     def cost_at(level: int, _: frozenset[str]) -> Cost:
-        return sweep_cost(shape, level).times(_WORK_FACTOR * 2 * (len(job.market.assets) + 2) ** 2)
+        return sweep_cost(shape, level).times(_work_factor(shape) * repricings)
 
     def greeks_at(level: int, names: frozenset[str]) -> Greeks:
         def reprice(moved: OptionJob) -> float:
             turned = _turned_like(_principal_loadings(moved), loadings)
-            return _price(moved, turned, steps_at(shape, level))
+            return _price(moved, _shape(moved, turned), turned, steps_at(shape, level))
 
         # A second difference magnifies the grid's noise, and a wider one less so.
         base, for_gamma = reprice(job), replace(job, greeks=names & {"gamma"})
@@ -96,16 +102,28 @@ def _turned_like(loadings: Floats, model: Floats) -> Floats:
 
 def _shape(job: OptionJob, loadings: Floats) -> Shape:
     accuracy = job.tolerance / (job.contract.scale(job.market) or 1.0)
-    return shape_for(job.contract, loadings[:1], accuracy, False)._replace(point_samples=True)
+    shape = shape_for(job.contract, loadings[:1], accuracy, False)._replace(point_samples=True)
+    if job.market.is_textbook:
+        return shape
+    timeline = timeline_of(np.eye(len(loadings)), job.market, job.contract)
+    # Rounding leaves a singular market a trace of movement on its other axes.
+    to_z = np.linalg.pinv(loadings, rcond=_SINGULAR)
+    return shape._replace(clock=clock_for(timeline, to_z, is_american=False))
 
 
-def _price(job: OptionJob, loadings: Floats, steps: int) -> float:
+def _work_factor(shape: Shape) -> float:
+    return _WORK_FACTOR_ON_A_CLOCK if shape.clock else _WORK_FACTOR
+
+
+def _price(job: OptionJob, shape: Shape, loadings: Floats, steps: int) -> float:
     """The value of the exercise dates after today."""
     payoff, market = job.contract.payoff, job.market
     assert isinstance(payoff, Digital)
-    plan = costed_plan_of(_shape(job, loadings), steps).plan
+    plan = costed_plan_of(shape, steps).plan
     years = plan.times * job.contract.expiry
     logs = market.log_medians(years)
+    if shape.clock:
+        logs += shape.clock.timeline.dropped_by(plan.times)
     moves = market.variances(job.contract.expiry) > 0
     # A condition on an asset without volatility gets an infinitely sharp edge, and holds on it.
     sizes = np.linalg.norm(loadings, axis=1)

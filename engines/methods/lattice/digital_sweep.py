@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engines.methods.lattice.ball import Ball, ball_of, middle, stored_half
+from engines.methods.lattice.ball import Ball, ball_of, keep_within, middle, stored_half
 from engines.methods.lattice.halving import halved
 from engines.methods.lattice.plan import Plan
 from engines.methods.lattice.sweeps import step_back
@@ -36,7 +36,9 @@ def sweep_digital(plan: Plan, conditions: Conditions) -> float:
             ball, values = halved(ball, values, plan.radii[grid], plan.entry_variances[grid])
         spare = values.copy()
         for step in range(plan.first_steps[grid], plan.first_steps[grid + 1]):
-            values, spare, _ = step_back(plan, step, ball, dimensions, values, spare)
+            keep_within(ball, plan.step_radii[step])
+            if step_back(plan.moves, step, ball, len(plan.moves.lines), values, spare):
+                values, spare = spare, values
             if plan.exercisable[step]:
                 _offer(ball, plan.spacings[grid], conditions, step, on_row, values)
     return values[ball.size // 2]

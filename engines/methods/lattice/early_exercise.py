@@ -10,6 +10,7 @@ from engines.methods.lattice.levels import Levels
 from engines.methods.lattice.shape import steps_at
 from engines.methods.terminated import paid_today
 from engines.models.terms import DriftAndCovariance, Terms
+from engines.models.timeline import Timeline
 from engines.risk.refinement import refine
 from engines.valuation import Greeks, Notice, Valuation
 
@@ -19,8 +20,11 @@ _NEAR_FOR_PLAIN, _NEAR = 2.0, 0.5
 _TIGHT = 5e-6  # of the scale
 
 
-def price_early_exercise(job: OptionJob, terms: Terms, dynamics: DriftAndCovariance) -> Valuation:
-    priced, levels, is_near = _lattices(job, lattice_for(job, terms, dynamics))
+def price_early_exercise(
+    job: OptionJob, terms: Terms, dynamics: DriftAndCovariance, timeline: Timeline | None = None
+) -> Valuation:
+    """With a `timeline`, the `dynamics` are its averages."""
+    priced, levels, is_near = _lattices(job, lattice_for(job, terms, dynamics, timeline=timeline))
     ladder = ladder_of(job, priced.lattice.shape, lambda level: priced.run(level).price)
     wary = is_near or _may_agree_by_luck(job, priced.lattice)
     model = error_model(priced.lattice.shape, levels.lattice.orders, wary)
@@ -51,7 +55,7 @@ def _lattices(job: OptionJob, lattice: Lattice) -> tuple[Levels, Levels, bool]:
     levels = Levels(lattice, job.limit, bool(job.greeks))
     if lattice.orders != SOFT_ORDERS or lattice.shape.dimensions > 3:
         return levels, levels, False
-    if lattice.shape.dimensions == 3 and lattice.ridge is None:
+    if lattice.shape.dimensions == 3 and lattice.ridge is None and not lattice.shape.clock:
         # Here the finer grids towards today are most of a coarse lattice's work.
         plain = Levels(lattice.made_plain(), job.limit, for_greeks=False)
         if not _is_near_the_boundary(job, plain, _NEAR_FOR_PLAIN):
@@ -66,6 +70,8 @@ def _may_agree_by_luck(job: OptionJob, lattice: Lattice) -> bool:
     dimensions = lattice.shape.dimensions
     if dimensions > 3 or lattice.shape.plain:
         return False
+    if lattice.shape.clock:
+        return True
     is_tight = job.tolerance < _TIGHT * job.contract.scale(job.market)
     if lattice.shape.dates is not None:
         return dimensions < 3 and (lattice.terms.rainbow_legs > 1 or is_tight)

@@ -43,7 +43,7 @@ def _margins(shape: Shape, orders: tuple[float, ...], steps: Sequence[float]) ->
     to_come = steps[-2] / (steps[-1] - steps[-2])
     # Logarithms ride on soft exercise's leading error, so extrapolation leaves a growing share.
     share = 0.25 * min(max(math.sqrt(steps[-1] / 64), 1.0), 3.0)
-    if orders == SOFT_ORDERS and not shape.off_centre:
+    if orders == SOFT_ORDERS and not (shape.off_centre or shape.clock):
         return Margins(0.8 * to_come, 0.2 * to_come, residue=share)
     is_continuous = shape.dates is None or len(shape.dates) > steps[-1]
     has_one_change = bool(orders) and len(steps) == 3

@@ -13,10 +13,11 @@ from engines.methods.lattice.shape import steps_at
 from engines.methods.terminated import paid_today
 from engines.risk.convergence import GreekLadder, affordable_level, converge_greeks
 from engines.risk.exposure import greeks_from
+from engines.risk.periods import greeks_by_period
 from engines.valuation import Greeks, Notice
 
 _PATIENCE = (2e8, 1.5e9)  # for up to two dimensions and for more, at the default tolerance
-_BOTH_WAYS = 3  # the work of a level's Greeks, in backward sweeps
+_BOTH_WAYS, _BY_PERIOD = 3, 4  # the work of a level's Greeks, in backward sweeps
 _OFF_THE_RIDGES = Notice(
     "greeks_approximate",
     "this option is exercised where two assets meet, on lines that no grid can follow; "
@@ -60,19 +61,29 @@ def _readers(
 ) -> tuple[Callable[[int], Greeks], Callable[[int], float]]:
     """By level: the Greeks of an option that is held beyond today, and the work that they take."""
     lattice, directions = levels.lattice, directions_of(levels.lattice)
-    regularised, weak = None, directions.weak.shape[1]
+    regularised, weak, clock = None, directions.weak.shape[1], lattice.shape.clock
     if weak:
         # Only a Greek is read from this lattice, so its ball may be smaller.
         usual = replace(job, method=Method())
         loadings = regularised_loadings(lattice, directions)
         rough = max(job, usual, key=lambda each: each.tolerance)
-        regularised = levels.on(lattice_for(rough, lattice.terms, lattice.dynamics, loadings))
+        timeline = clock.timeline if clock else None
+        regularised = levels.on(
+            lattice_for(rough, lattice.terms, lattice.dynamics, loadings, timeline)
+        )
     reader = Reader(levels, directions, regularised)
 
     def work_at(level: int) -> float:
         extra = 0.0 if regularised is None else regularised.costed_plan(level).cost.work
         if regularised is not None and not regularised.can_remember(level):
             extra = float("inf")
-        return _BOTH_WAYS * ((1 + 2 * weak) * levels.costed_plan(level).cost.work + extra)
+        sweeps = _BY_PERIOD if clock else _BOTH_WAYS
+        return sweeps * ((1 + 2 * weak) * levels.costed_plan(level).cost.work + extra)
 
-    return lambda level: greeks_from(job, *reader.exposures(level)), work_at
+    def greeks_at(level: int) -> Greeks:
+        if clock is None:
+            return greeks_from(job, reader.today(level), reader.lifetime(level))
+        years = clock.timeline.times * job.contract.expiry
+        return greeks_by_period(job, reader.today(level), years, reader.by_period(level))
+
+    return greeks_at, work_at

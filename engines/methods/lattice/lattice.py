@@ -9,6 +9,9 @@ import numpy as np
 
 from engines.job import OptionJob
 from engines.market import Market
+from engines.methods.lattice import periods
+from engines.methods.lattice.clock import Clock, clock_for
+from engines.methods.lattice.curvature import NO_CURVATURES, Curvatures
 from engines.methods.lattice.error_model import SOFT_ORDERS
 from engines.methods.lattice.paid import Paid, with_ties_shared
 from engines.methods.lattice.payout import Decisions, TermPayoff
@@ -18,6 +21,7 @@ from engines.methods.lattice.rotation import oblique
 from engines.methods.lattice.shape import Shape, shape_for
 from engines.methods.lattice.sweeps import sweep_back, sweep_forward
 from engines.models.terms import DriftAndCovariance, Terms, balanced, ratio_loadings
+from engines.models.timeline import Timeline
 from engines.numerics.arrays import Floats, Ints
 from engines.products.option import Option
 
@@ -39,6 +43,8 @@ class Run:
     _sweep: tuple[TermPayoff, RootStencil, Decisions, Ints]
     _ridge: float | None
     _start: float  # the root's place on the last axis
+    _clock: Clock | None
+    _by_period: bool
 
     @cached_property
     def paid(self) -> Paid:
@@ -48,8 +54,19 @@ class Run:
         first derivative of the price is therefore a sum over these payments.
         """
         assert len(self._sweep[2]), "the kernels check no bounds, and this run kept no decisions"
-        totals = sweep_forward(self.plan, *self._sweep)
+        plan, (payoff, root, decisions, _), curvatures = self.plan, self._sweep, NO_CURVATURES
+        if self._by_period:
+            found = np.zeros(plan.moves.spans.shape[:2])
+            curvatures = Curvatures(np.empty(len(decisions), np.float32), found)
+        totals, payments = sweep_forward(plan, *self._sweep, curvatures.masses)
         paid = Paid(totals[:, 0], totals[:, 1], totals[:, 2:])
+        if clock := self._clock:
+            moved = paid.moved + periods.moved_correction(clock, plan, payoff.loadings, payments)
+            paid = paid._replace(moved=moved, held=periods.held_by_period(clock, plan, payments))
+        if clock and self._by_period:
+            sweep_back(plan, payoff, root, decisions[:0], curvatures)
+            curved = periods.curved_by_period(clock, plan, payoff.loadings, payments, found)
+            paid = paid._replace(curved=curved)
         if self._ridge is None:
             return paid
         paid.moved[:, -1] -= self._start * paid.value
@@ -58,7 +75,11 @@ class Run:
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
-    """`ridge` is the z, on the last axis, of a kink that the grid keeps on its nodes."""
+    """`ridge` is the z, on the last axis, of a kink that the grid keeps on its nodes.
+
+    If the shape has a clock, the `dynamics` are averages that only guide the layout. Its runs then
+    find their gammas `by_period`, which takes a third sweep.
+    """
 
     terms: Terms
     dynamics: DriftAndCovariance
@@ -67,6 +88,7 @@ class Lattice:
     loadings: Floats
     shape: Shape
     ridge: float | None
+    by_period: bool = False
 
     def costed_plan(self, steps: int) -> CostedPlan:
         return costed_plan_of(self.shape, steps)
@@ -75,8 +97,12 @@ class Lattice:
         """With `remember`, the exercise decisions are kept for `paid`."""
         costed = self.costed_plan(steps)
         plan, root, start = costed.plan, AT_CENTRE, 0.0
-        years = plan.paid_times * self.option.expiry
-        forwards = self.terms.forwards(self.dynamics, self.market.rate, years)
+        if clock := self.shape.clock:
+            growth = periods.growth_by_step(clock, costed, self.loadings)
+            forwards = self.terms.amounts * np.exp(growth)
+        else:
+            years = plan.paid_times * self.option.expiry
+            forwards = self.terms.forwards(self.dynamics, self.market.rate, years)
         if self.ridge is not None:
             # The grid's centre moves to the nearest node that is in line with the ridge.
             coarse, fine = float(plan.spacings[0]), float(plan.spacings[-1])
@@ -87,7 +113,7 @@ class Lattice:
             forwards, self.loadings, self.terms.rainbow_legs, float(self.terms.best_or_worst)
         )
         decisions = np.empty(costed.decisions if remember else 0, dtype=np.uint8)
-        price, gradient, hessian, marks = sweep_back(plan, payoff, root, decisions)
+        price, gradient, hessian, marks = sweep_back(plan, payoff, root, decisions, NO_CURVATURES)
         return Run(
             steps,
             plan,
@@ -97,6 +123,8 @@ class Lattice:
             (payoff, root, decisions, marks),
             self.ridge,
             start,
+            clock,
+            self.by_period,
         )
 
     @cached_property
@@ -120,7 +148,7 @@ class Lattice:
         """The same grid under other prices."""
         terms = self.terms._replace(amounts=self.terms.amounts * factors)
         ridge = None if self.ridge is None else _ridge_position(terms, self.loadings)
-        return replace(self, terms=terms, ridge=ridge)
+        return replace(self, terms=terms, ridge=ridge, by_period=False)
 
 
 def lattice_for(
@@ -128,11 +156,12 @@ def lattice_for(
     terms: Terms,
     dynamics: DriftAndCovariance | None = None,
     loadings: Floats | None = None,
+    timeline: Timeline | None = None,
 ) -> Lattice:
     """The terms under their own loadings over the life or under those given."""
     option, market = job.contract, job.market
     dynamics = dynamics or terms.dynamics(market, option.expiry)
-    may_follow_ridge = _is_ridged(terms, option) and terms.rainbow_legs == 2
+    may_follow_ridge = _is_ridged(terms, option) and terms.rainbow_legs == 2 and not timeline
     if loadings is None:
         loadings = ratio_loadings(dynamics.covariance * option.expiry)
     if loadings.shape[1] == 0:
@@ -146,7 +175,12 @@ def lattice_for(
         loadings, ridge = aligned, _ridge_position(terms, aligned)
     accuracy = job.tolerance / option.scale(market)
     shape = shape_for(option, loadings, accuracy, off_centre=ridge is not None)
-    return Lattice(terms, dynamics, market, option, np.ascontiguousarray(loadings), shape, ridge)
+    if timeline:
+        centred = loadings - loadings.mean(axis=0)
+        to_z = np.linalg.pinv(centred) @ (np.eye(len(loadings)) - 1 / len(loadings))
+        shape = shape._replace(clock=clock_for(timeline, to_z, shape.dates is None))
+    loadings = np.ascontiguousarray(loadings)
+    return Lattice(terms, dynamics, market, option, loadings, shape, ridge, timeline is not None)
 
 
 def kink_normals(terms: Terms) -> Floats:

@@ -1,6 +1,7 @@
 """The runs of one lattice up its ladder of step counts, each made once."""
 
 from engines.job import Cost
+from engines.methods.lattice.curvature import MASS_BYTES
 from engines.methods.lattice.lattice import Lattice, Run
 from engines.methods.lattice.plan import CostedPlan
 from engines.methods.lattice.shape import steps_at
@@ -20,8 +21,9 @@ class Levels:
 
     def can_remember(self, level: int) -> bool:
         plan, memory = self.costed_plan(level), self._limit.memory
+        masses = MASS_BYTES * plan.decisions * self.lattice.by_period
         return level < 2 or (
-            plan.decisions <= _DECISIONS_SHARE * memory and plan.cost.memory <= memory
+            plan.decisions <= _DECISIONS_SHARE * memory and plan.cost.memory + masses <= memory
         )
 
     def run(self, level: int) -> Run:

@@ -11,11 +11,14 @@ class Paid(NamedTuple):
     """Per term: the value of what it pays, and the derivatives of the price in its inputs.
 
     `timed` is the derivative in the term's growth over the life, and `moved` in its loadings.
+    In a market that changes, `held` and `curved` may give the same by period: see `periods`.
     """
 
     value: Floats
     timed: Floats
     moved: Floats
+    held: Floats = np.empty(0)
+    curved: Floats = np.empty(0)
 
 
 def with_ties_shared(paid: Paid, loadings: Floats, ridge: float, slope: float) -> Paid:

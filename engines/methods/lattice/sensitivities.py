@@ -24,6 +24,7 @@ from engines.risk.exposure import Exposure
 # Shares of the payoff's width: below which a direction is weak, and by which it is then moved.
 _WEAK, _NUDGE = 0.07, 0.05
 _IRREGULAR = 0.15  # two levels' Hessians differ by more only astride the exercise boundary
+_LEAST_SHARE = 1e-3  # in a correction, for a period in which nothing is left to hold
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,29 +59,45 @@ class Reader:
         self._levels, self._directions, self._regularised = levels, directions, regularised
         self._changes: dict[tuple[int, int], Floats] = {}
 
-    def exposures(self, level: int) -> tuple[Exposure, Exposure]:
-        """Today's and the lifetime exposure of an option that is held beyond today."""
-        lattice, runs, directions = (
-            self._levels.lattice,
-            self._levels.up_to(level),
-            self._directions,
-        )
-        terms, strong, weak = lattice.terms, directions.strong, directions.weak
-        paid = _paid(runs, lattice.orders)
+    def today(self, level: int) -> Exposure:
+        """The exposure of an option that is held beyond today."""
+        lattice, runs = self._levels.lattice, self._levels.up_to(level)
+        strong, weak = self._directions.strong, self._directions.weak
         # Beyond two dimensions the nodes are too far apart to give the better deltas.
         by_nodes = not weak.size and lattice.shape.dimensions <= 2
-        cash_delta, cash_gamma = _today(lattice, directions, runs, None if by_nodes else paid.value)
-        accumulated = _accumulated(paid, directions)
+        paid = None if by_nodes else _paid(runs, lattice.orders).value
+        cash_delta, cash_gamma = _today(lattice, self._directions, runs, paid)
         if self._regularised is not None:
             columns = np.column_stack([self._nudged(runs, index) for index in range(weak.shape[1])])
             columns -= cash_delta[:, None] * weak
             cash_gamma += _with_mirror(columns @ weak.T, strong) + _within(columns @ weak.T, weak)
+        return Exposure(*to_assets(lattice.terms.powers, cash_delta, cash_gamma))
+
+    def lifetime(self, level: int) -> Exposure:
+        """Its exposure over the life, times years, in a constant market."""
+        lattice = self._levels.lattice
+        paid = _paid(self._levels.up_to(level), lattice.orders)
+        accumulated = _accumulated(paid.moved, self._directions)
+        if self._regularised is not None:
             regularised = self._regularised.lattice
-            regularised_paid = _paid(self._regularised.up_to(level), regularised.orders)
-            accumulated += _within(_accumulated(regularised_paid, directions_of(regularised)), weak)
-        today = Exposure(*to_assets(terms.powers, cash_delta, cash_gamma))
-        yearly = Exposure(*to_assets(terms.powers, paid.timed, accumulated))
-        return today, yearly.times(lattice.option.expiry)
+            moved = _paid(self._regularised.up_to(level), regularised.orders).moved
+            in_all = _accumulated(moved, directions_of(regularised))
+            accumulated += _within(in_all, self._directions.weak)
+        yearly = Exposure(*to_assets(lattice.terms.powers, paid.timed, accumulated))
+        return yearly.times(lattice.option.expiry)
+
+    def by_period(self, level: int) -> list[Exposure]:
+        """Its mean exposure in each period of a market that changes."""
+        lattice, directions, guide = self._levels.lattice, self._directions, None
+        if (regularised := self._regularised) is not None:
+            paid = _paid(regularised.up_to(level), regularised.lattice.orders)
+            guide = _by_period(regularised.lattice, directions_of(regularised.lattice), paid, None)
+        paid = _paid(self._levels.up_to(level), lattice.orders)
+        gammas = _by_period(lattice, directions, paid, guide)
+        if guide is not None:
+            gammas += _within(guide, directions.weak)
+        periods = zip(np.ascontiguousarray(paid.held), gammas, strict=True)
+        return [Exposure(*to_assets(lattice.terms.powers, *period)) for period in periods]
 
     def _nudged(self, runs: Sequence[Run], index: int) -> Floats:
         """The change in the cash deltas for a unit move of the terms' logs in a weak direction."""
@@ -150,11 +167,29 @@ def _today(
     return cash_delta, back @ (hessian - loadings.T @ (cash_delta[:, None] * loadings)) @ back.T
 
 
-def _accumulated(paid: Paid, directions: Directions) -> Floats:
+def _accumulated(moved: Floats, directions: Directions) -> Floats:
     """Cash gammas over the life: twice the derivative of the price in the terms' covariance."""
     strong, weak = directions.strong, directions.weak
-    known = paid.moved @ directions.to_z @ strong.T
+    known = moved @ directions.to_z @ strong.T
     return _within(known, strong) + _with_mirror(known, weak)
+
+
+def _by_period(
+    lattice: Lattice, directions: Directions, paid: Paid, guide: Floats | None
+) -> Floats:
+    """Cash gammas in each period, from the lattice's own second differences or from a `guide`.
+
+    Their total is known better, from the payments, so they are moved to agree with it.
+    """
+    assert lattice.shape.clock is not None
+    covariances = np.diff(lattice.shape.clock.covariance, axis=0)
+    back = directions.strong @ directions.to_z.T
+    moved = back @ paid.curved if guide is None else guide @ lattice.loadings
+    sizes = np.linalg.norm(moved, axis=(1, 2))[:, None, None]
+    shares = sizes / (sizes.max() or 1.0) + _LEAST_SHARE
+    gap = paid.moved - (moved @ covariances).sum(axis=0)
+    moved += shares * (gap @ np.linalg.inv((shares * covariances).sum(axis=0)))
+    return _accumulated(moved, directions)
 
 
 def regularised_loadings(lattice: Lattice, directions: Directions) -> Floats:
@@ -171,4 +206,4 @@ def _within(matrix: Floats, basis: Floats) -> Floats:
 def _with_mirror(matrix: Floats, basis: Floats) -> Floats:
     """The matrix's rows along the basis, and their transpose."""
     part = basis @ (basis.T @ matrix)
-    return part + part.T
+    return part + part.mT

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from scipy.special import chdtri
 
+from engines.methods.lattice.clock import Clock
 from engines.numerics.arrays import Floats
 from engines.products.option import Option
 
@@ -22,6 +23,7 @@ class Shape(NamedTuple):
     With `off_centre`, today's prices may lie up to half a spacing from the grid's centre.
     A `plain` lattice keeps one spacing, which serves for a price far from the boundary.
     With `point_samples`, the payoff at expiry is not averaged over each node's cell.
+    There is a `clock` if the market changes with time.
     """
 
     dimensions: int
@@ -31,6 +33,7 @@ class Shape(NamedTuple):
     off_centre: bool
     point_samples: bool = False
     plain: bool = False
+    clock: Clock | None = None
 
 
 def shape_for(option: Option, loadings: Floats, accuracy: float, off_centre: bool) -> Shape:

@@ -5,9 +5,11 @@ import math
 import numpy as np
 
 from engines.methods.lattice.ball import Ball, ball_of, keep_within
+from engines.methods.lattice.curvature import Curvatures, Masses, keep_masses, weigh_curvatures
 from engines.methods.lattice.dated_exercise import exercise
 from engines.methods.lattice.diffusion import diffuse_back, diffuse_forward
 from engines.methods.lattice.halving import halved, link_grids
+from engines.methods.lattice.moves import Moves
 from engines.methods.lattice.payments import collect_exercised, collect_payoff, ledger_for
 from engines.methods.lattice.payout import (
     NEXT,
@@ -22,15 +24,15 @@ from engines.methods.lattice.plan import Plan
 from engines.methods.lattice.root import RootStencil, root_derivatives
 from engines.methods.lattice.soft_exercise import move_and_exercise
 from engines.numerics.arrays import Floats, Ints
-from engines.numerics.jit import borrowing, inlined, kernel
+from engines.numerics.jit import borrowing, kernel
 
 
 @kernel
 def sweep_back(
-    plan: Plan, payoff: TermPayoff, root: RootStencil, decisions: Decisions
+    plan: Plan, payoff: TermPayoff, root: RootStencil, decisions: Decisions, curvatures: Curvatures
 ) -> tuple[float, Floats, Floats, Ints]:
     """Today's value with its gradient and Hessian in z, and where each step's decisions end."""
-    dimensions = payoff.loadings.shape[1]
+    dimensions, lines = payoff.loadings.shape[1], len(plan.moves.lines)
     marks, centre = np.zeros(len(plan.times), np.int64), np.zeros(dimensions)
     ball = ball_of(dimensions, plan.radii[0])
     values = np.zeros(ball.size)
@@ -46,17 +48,23 @@ def sweep_back(
         for step in range(plan.first_steps[grid], plan.first_steps[grid + 1]):
             _set_centres(payout, plan, payoff, step, centre)
             room, count = decisions[marks[step - 1] :], 0
-            if plan.soft:
-                # The last axis is left to the exercise, which saves a pass over the rows.
-                values, spare, move = step_back(plan, step, ball, dimensions - 1, values, spare)
-                target = spare if move else values
+            # A trinomial move on the last axis is left to soft exercise, which saves a pass.
+            first, end = plan.moves.spans[step, lines - 1, 0], plan.moves.spans[step, lines - 1, 1]
+            is_left = plan.soft[step] and end - first == 2
+            keep_within(ball, plan.step_radii[step])
+            if step_back(plan.moves, step, ball, lines - is_left, values, spare):
+                values, spare = spare, values
+            if len(curvatures.masses) and _has_masses(plan, step):
+                masses = curvatures.masses[marks[step - 1] :]
+                weigh_curvatures(ball, plan.moves.lines, masses, values, curvatures.found[step])
+            if plan.soft[step]:
+                move = plan.moves.probabilities[first + 1] if is_left else 0.0
+                target = spare if is_left else values
                 count = move_and_exercise(ball, payout, move, (values, target), room)
-                if move:
+                if is_left:
                     values, spare = spare, values
-            else:
-                values, spare, _ = step_back(plan, step, ball, dimensions, values, spare)
-                if plan.exercisable[step]:
-                    count = exercise(ball, payout, values, room)
+            elif plan.exercisable[step]:
+                count = exercise(ball, payout, values, room)
             marks[step] = marks[step - 1] + count
     value, gradient, hessian = root_derivatives(ball, values, root, plan.spacings[-1])
     return value, gradient, hessian, marks
@@ -64,29 +72,30 @@ def sweep_back(
 
 @kernel
 def step_back(
-    plan: Plan, step: int, ball: Ball, axes: int, values: Floats, spare: Floats
-) -> tuple[Floats, Floats, float]:
-    """The values moved along the first axes, the spare array, and the chance of a move by one."""
-    probabilities = _probabilities_at(plan, step)
-    keep_within(ball, plan.step_radii[step])
-    if len(probabilities) == 0:
-        return values, spare, 0.0
-    diffuse_back(ball, probabilities, axes, values, spare)
-    return (spare, values, probabilities[1]) if axes % 2 else (values, spare, probabilities[1])
+    moves: Moves, step: int, ball: Ball, lines: int, values: Floats, spare: Floats
+) -> bool:
+    """`diffuse_back`, compiled once for every sweep that calls it."""
+    return diffuse_back(ball, moves, step, lines, values, spare)
 
 
 @kernel
 def sweep_forward(
-    plan: Plan, payoff: TermPayoff, root: RootStencil, decisions: Decisions, marks: Ints
-) -> Floats:
+    plan: Plan,
+    payoff: TermPayoff,
+    root: RootStencil,
+    decisions: Decisions,
+    marks: Ints,
+    masses: Masses,
+) -> tuple[Floats, Floats]:
     """The transpose of `sweep_back`: probability flows from the root until it is paid.
 
-    Per term, the result holds the value paid, its derivative in the term's growth over the life,
-    and its derivatives in the term's loadings.
+    Per term, the first result holds the value paid, its derivative in the term's growth over the
+    life, and its derivatives in the term's loadings. The second is the value paid per step, NOW and
+    NEXT, and term. The probability that is held on goes to `masses`, unless that is empty.
     """
     loadings = payoff.loadings
     terms, dimensions = loadings.shape
-    totals = np.zeros((terms, 2 + dimensions))
+    totals, payments = np.zeros((terms, 2 + dimensions)), np.zeros((len(plan.times), 2, terms))
     ball, centre = ball_of(dimensions, plan.radii[-1]), np.zeros(dimensions)
     between_samples = plan.spacings[0] / len(plan.samples) ** (1 / dimensions)
     sharp, blurred = ledger_for(loadings, 0.0), ledger_for(loadings, between_samples)
@@ -97,18 +106,17 @@ def sweep_forward(
         payout = payout_on(ball, plan.spacings[grid], payoff)
         spare = np.zeros(ball.size)
         for step in range(plan.first_steps[grid + 1] - 1, plan.first_steps[grid] - 1, -1):
-            probabilities = _probabilities_at(plan, step)
             keep_within(ball, plan.step_radii[step])
             if plan.exercisable[step]:
                 _set_centres(payout, plan, payoff, step, centre)
                 collect_exercised(
-                    ball, payout, sharp, plan.soft, mass, decisions[marks[step - 1] :]
+                    ball, payout, sharp, plan.soft[step], mass, decisions[marks[step - 1] :]
                 )
-                _add_to_totals(sharp.paid, plan, loadings, step, centre, totals)
-            if len(probabilities):
-                diffuse_forward(ball, probabilities, mass, spare)
-                if dimensions % 2:
-                    mass, spare = spare, mass
+                _add_to_totals(sharp.paid, plan, loadings, step, centre, (totals, payments))
+            if len(masses) and _has_masses(plan, step):
+                keep_masses(ball, mass, masses[marks[step - 1] :])
+            if diffuse_forward(ball, plan.moves, step, mass, spare):
+                mass, spare = spare, mass
         for node in range(ball.size):
             mass[node] += spare[node]
         if grid > 0:
@@ -122,13 +130,14 @@ def sweep_forward(
             for sample in range(len(plan.samples)):
                 _set_centres(payout, plan, payoff, grid, plan.samples[sample])
                 collect_payoff(ball, payout, blurred, mass)
-                _add_to_totals(blurred.paid, plan, loadings, grid, plan.samples[sample], totals)
-    return totals
+                z = plan.samples[sample]
+                _add_to_totals(blurred.paid, plan, loadings, grid, z, (totals, payments))
+    return totals, payments
 
 
-@inlined
-def _probabilities_at(plan: Plan, step: int) -> Floats:
-    return plan.probabilities[plan.probability_ends[step - 1] : plan.probability_ends[step]]
+@borrowing
+def _has_masses(plan: Plan, step: int) -> bool:
+    return bool(plan.exercisable[step] or step == len(plan.times) - 1)
 
 
 @borrowing
@@ -146,12 +155,14 @@ def _set_centres(payout: Payout, plan: Plan, payoff: TermPayoff, step: int, z: F
 
 @borrowing
 def _add_to_totals(
-    paid: Floats, plan: Plan, loadings: Floats, step: int, z: Floats, totals: Floats
+    paid: Floats, plan: Plan, loadings: Floats, step: int, z: Floats, books: tuple[Floats, Floats]
 ) -> None:
-    """Move one step's payments, on a grid centred at z, into the totals."""
+    """Move one step's payments, on a grid centred at z, into the totals and the payments."""
+    totals, payments = books
     for when in range(2):
         for term in range(len(loadings)):
             value = paid[when, term, 0]
+            payments[step, when, term] += value
             totals[term, 0] += value
             totals[term, 1] += value * plan.paid_times[step, when]
             for axis in range(len(z)):

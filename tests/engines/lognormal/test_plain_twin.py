@@ -68,12 +68,10 @@ def plain_price(lattice, steps, reach=32):
             outer = (variance - 0.25) / 4
             values = blur(spaced, [1 - variance, 0.5 - outer, variance / 2, outer])
         for step in range(plan.first_steps[grid], plan.first_steps[grid + 1]):
-            probabilities = plan.probabilities[
-                plan.probability_ends[step - 1] : plan.probability_ends[step]
-            ]
+            probabilities = plan.moves.probabilities[slice(*plan.moves.spans[step, 0])]
             values = blur(values, probabilities) if len(probabilities) else values
             now, later = (payoff(nodes * spacing, step, when) for when in (0, 1))
-            if plan.soft:
+            if plan.soft[step]:
                 values = soft_maximum(values, now, now - later)
             elif plan.exercisable[step]:
                 values = np.maximum(values, now)
