@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from engines.job import Job, Method, OptionJob
-from engines.market import Asset, Curve, Dividend, Market
+from engines.market import Asset, Curve, Dividend, Market, VolSurface
 from engines.models.convertibles import HungWang
 from engines.models.options import StochasticCorrelation
 from engines.products.convertible import Convertible, Window
@@ -30,6 +30,10 @@ def samples() -> list[Job[Any]]:
     put = replace(put, market=put.market.with_asset(0, dividends=(Dividend(0.5, 0.1),)))
     moving = replace(option("spread", spread, 2, "american"), greeks=frozenset())
     moving = replace(moving, model=StochasticCorrelation(1.0, 0.0, 0.1))
+    paying = option("spread", spread, 2, "american")
+    paying = replace(paying, market=paying.market.with_asset(0, put.market.assets[0]))
+    smile = VolSurface(np.ones(1), np.array([0.8, 1.0, 1.2]), np.array([[0.35, 0.3, 0.28]]))
+    skewed = replace(put, market=put.market.with_asset(0, vol=smile))
     terms = Convertible(100.0, 1.0, 100.0, 100.0, Window(0.0, 1.0))
     bond = Job("convertible", terms, put.market, HungWang(0.1), put.method, frozenset())
     return [
@@ -43,4 +47,6 @@ def samples() -> list[Job[Any]]:
         *(by(name, moving) for name in ("auto", "hull")),
         *(by(name, put) for name in ("crr", "adaptive_mesh", "auto")),
         *(by(name, bond) for name in ("product_of_trees", "auto")),
+        skewed,
+        paying,
     ]

@@ -1,16 +1,16 @@
 """The solver as a pricing method: refined to the tolerance, with converged Greeks."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Protocol
 
 from engines.job import UNAFFORDABLE, Cost, Job
 from engines.methods.bond_details import with_details
 from engines.methods.finite_difference.convertible_grid import ConvertibleGrid
-from engines.methods.finite_difference.grid import SECOND_ORDER, Grid
+from engines.methods.finite_difference.grid import SECOND_ORDER
 from engines.methods.finite_difference.option_grid import OptionGrid
 from engines.products.convertible import Convertible
 from engines.risk.convergence import GreekLadder, converge_greeks
-from engines.risk.refinement import Ladder, Sample, refine
+from engines.risk.refinement import ErrorModel, Ladder, Sample, refine
 from engines.valuation import Greeks, Notice, Valuation
 
 _NOISE = 1e-9  # of the price: what rounding and the grid's finite reach may leave
@@ -22,6 +22,26 @@ _STALLED = Notice(
 )
 
 
+class Priced(Protocol):
+    @property
+    def price(self) -> float: ...
+
+
+class Refinable(Protocol):
+    """A grid on one asset or on two. `Grid` describes each member."""
+
+    job: Job[Any]
+    error_model: ErrorModel
+    least_price: float
+    has_stalled: bool
+
+    def own_value(self, level: int) -> Priced: ...
+    def size(self, level: int) -> dict[str, int]: ...
+    def cost(self, level: int) -> Cost: ...
+    def greeks(self, level: int, job: Job[Any]) -> Greeks: ...
+    def repricings(self, job: Job[Any]) -> int: ...
+
+
 def price_on_grid(job: Job[Any]) -> Valuation:
     """Value a convertible, or an option on one asset that has not terminated."""
     if isinstance(job.contract, Convertible):
@@ -30,7 +50,7 @@ def price_on_grid(job: Job[Any]) -> Valuation:
     return price_on(OptionGrid(job))
 
 
-def price_on(grid: Grid) -> Valuation:
+def price_on(grid: Refinable) -> Valuation:
     job, scale = grid.job, grid.job.contract.scale(grid.job.market)
     lowest, tolerance = grid.error_model.fewest - 1, job.tolerance
 
