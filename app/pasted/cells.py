@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import takewhile
 
 from app.problems import ProblemError
 from app.tables import Conventions, Row, Sheet, Table
@@ -89,10 +90,9 @@ def is_dated(text: str) -> bool:
 
 def read_cells(text: str, conventions: Conventions) -> tuple[Lines, str]:
     """The rows, all of one width, and the words of any titles above them."""
-    rows, titles = _rows(text), []
-    while rows and not any(is_figure(cell) or is_dated(cell) for cell in _texts(rows[0])):
-        titles += _texts(rows.pop(0))
-    if not rows:
+    rows = _rows(text)
+    titles = list(takewhile(_is_title, rows))
+    if not (rows := rows[len(titles) :]):
         raise unreadable(PLACE, "it holds no numbers")
     width = max(len(row.cells) for row in rows)
     if width * len(rows) > _MOST_CELLS:
@@ -105,7 +105,12 @@ def read_cells(text: str, conventions: Conventions) -> tuple[Lines, str]:
     conventions = replace(conventions, dates=conventions.dates or order_of(_texts(rows[0])))
     table = Table(Sheet(PLACE, [Row(0, []), *rows]), 0, lambda _: True, conventions)
     used = [column for column in range(width) if any(row.cells[column] for row in table.rows)]
-    return [[Entry(table, row, column) for column in used] for row in table.rows], " ".join(titles)
+    lines = [[Entry(table, row, column) for column in used] for row in table.rows]
+    return lines, " ".join(word for title in titles for word in _texts(title))
+
+
+def _is_title(row: Row) -> bool:
+    return not any(is_figure(cell) or is_dated(cell) for cell in _texts(row))
 
 
 def _rows(text: str) -> list[Row]:

@@ -89,7 +89,7 @@ function openInPricer(request) {
 }
 
 function turnToPricer() {
-  if (location.hash === "#book") history.pushState(null, "", location.pathname + location.search);
+  if (location.hash) history.pushState(null, "", location.pathname + location.search);
   showPage();
 }
 
@@ -98,7 +98,10 @@ function showPage() {
   byId("book").hidden = !isBook;
   byId("pricer").hidden = isBook;
   byId("book-link").ariaCurrent = isBook ? "page" : null;
-  if (!isBook && !opened) open(Object.values(examples)[0]);
+  if (!isBook && !opened) {
+    const products = Object.keys(examples);
+    open(examples[products.find((product) => location.hash === `#${product}`) ?? products[0]]);
+  }
   if (opened) radioOf(opened.product).checked = !isBook;
 }
 

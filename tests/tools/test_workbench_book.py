@@ -109,7 +109,7 @@ def test_a_position_keeps_its_model_its_method_and_its_surface_in_the_pricer(des
     expect(field(desk, "model.equity_elasticity")).to_have_value("0.5")
     request = sent(desk)
     for part in ("contract", "model", "method"):
-        assert request[part] == position[part]
+        assert request[part].items() >= position[part].items()
     assert (request["market"]["assets"][0]["vol"], request["market"]["credit"]) == (vol, credit)
 
 

@@ -6,7 +6,6 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.tools.workbench import (
-    choose,
     enter,
     expect_price,
     fault_at,
@@ -44,8 +43,7 @@ def stock(**fields):
 
 @pytest.fixture
 def bench(page, server):
-    page.goto(server.url)
-    choose(page, "Vanilla")
+    page.goto(f"{server.url}/#vanilla")
     field(page, "contract.exercise").select_option("european")
     return page
 

@@ -2,12 +2,10 @@
 
 import copy
 
-import pytest
 from playwright.sync_api import expect
 
 from schemas.examples import EXAMPLES
 from tests.tools.workbench import (
-    choose,
     enter,
     expect_price,
     fault_at,
@@ -28,8 +26,7 @@ def european(product, **terms):
 
 
 def start(page, server, product):
-    page.goto(server.url)
-    choose(page, product)
+    page.goto(f"{server.url}/#{product.lower()}")
     field(page, "contract.exercise").select_option("european")
 
 
@@ -83,8 +80,8 @@ def test_averaging_takes_one_list_or_one_for_each_asset(page, server):
     expect(fault_at(page, "contract.averaging.fixings")).to_contain_text("List 2, entry 2:")
 
 
-@pytest.mark.parametrize("typed", ["5,912.30", "5,912.30 5,920.10", "5.912,30 5.920,10"])
-def test_a_fixing_with_a_thousands_separator_is_never_cut_in_two(page, server, typed):
-    page.goto(server.url)
+def test_a_fixing_with_a_thousands_separator_is_never_cut_in_two(page, server):
+    page.goto(f"{server.url}/#book")
     read = "async typed => (await import('./workbench/notation.js')).lists.read(typed)"
-    assert page.evaluate(read, typed) == [typed.split()]
+    for typed in ("5,912.30", "5,912.30 5,920.10", "5.912,30 5.920,10"):
+        assert page.evaluate(read, typed) == [typed.split()]

@@ -1,6 +1,11 @@
 """Tables as they arrive from spreadsheets, web pages and prospectuses."""
 
+import json
+from contextlib import suppress
+
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from app.pasted import Paste, read_paste
 from app.problems import ProblemError
@@ -125,6 +130,46 @@ def test_a_make_whole_table_is_read_as_an_indenture_prints_it(text):
 def test_a_bad_paste_is_refused_with_its_row_and_column(text, takes, message):
     with pytest.raises(ProblemError, match=message):
         read(text, takes)
+
+
+CELLS = st.sampled_from(
+    [
+        "",
+        "-",
+        "0",
+        "25",
+        "0.25",
+        "1,250",
+        "-3",
+        "90%",
+        "ATM",
+        "3M",
+        "1 Yr",
+        "ON",
+        "Expiry",
+        "$",
+        "1e308",
+        '"',
+        "2027-03-19",
+        "03/04/2027",
+        "June 31, 2027",
+        "20270319",
+        "☃",
+    ]
+)
+
+
+@settings(max_examples=400, derandomize=True, deadline=None)
+@given(
+    rows=st.lists(st.lists(CELLS, min_size=1, max_size=4), min_size=1, max_size=4),
+    separator=st.sampled_from("\t ,;"),
+    takes=st.sampled_from([["vols"], ["shares"], ["spreads"], RATE]),
+)
+def test_any_paste_is_refused_or_has_a_quote_for_each_time(rows, separator, takes):
+    with suppress(ProblemError):
+        value = read("\n".join(map(separator.join, rows)), takes)
+        json.dumps(value, allow_nan=False)
+        assert len(list(value.values())[-1]) == len(value["times"]) > 0
 
 
 def test_reading_a_paste_needs_the_key(keyed_server):
