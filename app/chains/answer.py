@@ -34,7 +34,7 @@ def surface_answer(body: SurfaceCalibrationRequest, limit: Cost) -> dict[str, An
     seen = market.assets[0]
     asset = replace(seen, spot=body.market.assets[0].spot, units=1.0, fx=None)
     rate = seen.fx.rate if seen.fx else market.rate if has_rate else None
-    fit = fit_chain(chain, asset, rate, is_american, limit)
+    fit = fit_chain(chain, asset, rate, is_american)
 
     sent = body.market.model_dump(mode="json", exclude_unset=True, exclude_none=True)
     implied_rate = {"times": fit.market.rate.times, "zero_rates": fit.market.rate.zero_rates}

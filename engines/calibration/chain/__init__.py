@@ -23,7 +23,7 @@ from engines.valuation import Notice
 __all__ = ["Chain", "ChainFit", "chain_fit_cost", "fit_chain"]
 
 # American quotes are refitted until no fitted price moves by this share of the spot.
-_SETTLED, _MOST_ROUNDS = 3e-5, 8
+_SETTLED, _MOST_ROUNDS = 3e-5, 12
 # A quote that was not fitted is stale beyond so many errors. The rate may be this far off.
 _STALE_ERRORS, _RATE_DOUBT = 6.0, 0.01
 _POOR_FIT, _SPOT_DOUBT, _YIELD_DOUBT = 0.9, 0.01, 0.2
@@ -53,29 +53,28 @@ class ChainFit:
 def chain_fit_cost(chain: Chain, is_american: bool) -> Cost:
     expiries, counts = np.unique(chain.times, return_counts=True)
     priced = is_american * min(len(chain.times), len(expiries) * PRICES_AN_EXPIRY)
-    work = 3e7 * len(expiries) + 300 * float(counts @ counts) + 1e7 * priced
+    work = 3e7 * len(expiries) + 300 * float(counts @ counts) + 1.5e7 * priced
     return Cost(work, 1e6 * len(expiries) + 40 * float(counts.max()) ** 2)
 
 
-def fit_chain(
-    chain: Chain, asset: Asset, rate: Curve | None, is_american: bool, limit: Cost
-) -> ChainFit:
+def fit_chain(chain: Chain, asset: Asset, rate: Curve | None, is_american: bool) -> ChainFit:
     """`rate` is that of the asset's own currency. Without it, European quotes imply one."""
     fit = _fit_european(chain, asset, rate)
-    for _ in range(_MOST_ROUNDS if is_american else 0):
-        last = fit.market.assets[0].vol_curve.times[-1]
-        wanted = sift(chain).kept & ~np.isnan(chain.mids) & (chain.times <= last)
-        premiums = exercise_premiums(chain, wanted, fit.market, limit)
-        change = np.abs(premiums - chain.premiums)[fit.fitted].max()
+    unsettled = sift(chain).kept & ~np.isnan(chain.mids) & is_american
+    for _ in range(_MOST_ROUNDS):
+        unsettled &= chain.times <= fit.market.smiles(0).quotes.times[-1]
+        if not unsettled.any():
+            break
+        premiums = exercise_premiums(chain, unsettled, fit.market)
+        moved = fit.fitted & (np.abs(premiums - chain.premiums) > _SETTLED * asset.spot)
+        unsettled &= np.isin(chain.times, chain.times[moved])
         chain = chain.with_premiums(premiums)
         fit = _fit_european(chain, asset, rate)
-        if change < _SETTLED * asset.spot:
-            break
-    else:
-        if is_american:
-            message = f"the premiums for early exercise still moved by {change:.3g} at the end"
-            fit.warnings.append(Notice("not_converged", message))
-    return replace(fit, warnings=[*fit.warnings, *_doubts(chain, fit, asset, is_american)])
+    warnings = _doubts(chain, fit, asset, is_american)
+    if unsettled.any():
+        message = f"the premiums for early exercise at time {chain.times[unsettled][0]:.4g} did not settle"
+        warnings.append(Notice("not_converged", message))
+    return replace(fit, warnings=warnings)
 
 
 def _fit_european(chain: Chain, asset: Asset, rate: Curve | None) -> ChainFit:

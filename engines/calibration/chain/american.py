@@ -2,25 +2,25 @@
 
 A chain of American quotes is fitted as a European one, less these premiums, until they settle
 (Burkovska and others, "Calibration to American options", 2018, call this de-Americanisation).
-Each is the service's own American price less its European one, so the fitted asset gives the
-American quotes back.
+Each is an American price less the European one on the same coarse grid, where most of the grid's
+error cancels.
 """
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 from engines.calibration.chain.quotes import Chain
-from engines.job import Cost, Job, Method
+from engines.job import Job
 from engines.market import Market
 from engines.market.surface import Smiles
 from engines.numerics.arrays import Flags, Floats
-from engines.pricing import price
-from engines.products.option import Option
+from engines.methods.finite_difference.option_grid import OptionGrid
+from engines.products.option import Exercise, Option
 from engines.products.payoffs import WeightedSum
 
 # The strikes that are priced, in standard deviations into the money. The others are interpolated.
-_DEPTHS = np.array([-3.0, -2.0, -1.2, -0.6, -0.2, 0.2, 0.6, 1.0, 1.4, 2.0, 3.0])
-_TOLERANCE = 2e-5
+_DEPTHS = np.array([-2.5, -1.5, -0.8, -0.25, 0.25, 0.7, 1.1, 1.6, 2.4])
+_NEGLIGIBLE = 2e-6  # of the spot
 PRICES_AN_EXPIRY = 2 * (len(_DEPTHS) + 2)
 
 
@@ -32,31 +32,37 @@ def european_prices(
     return market.rate.discount(time) * np.where(np.greater(signs, 0), calls, puts)
 
 
-def exercise_premiums(chain: Chain, wanted: Flags, market: Market, limit: Cost) -> Floats:
-    """For the `wanted` quotes, and 0 for the others. The market's one asset has the surface."""
-    premiums = np.zeros(len(chain.times))
+def exercise_premiums(chain: Chain, wanted: Flags, market: Market) -> Floats:
+    """The chain's, with those `wanted` found again. The market's one asset has the surface."""
+    premiums = chain.premiums.copy()
     for time in np.unique(chain.times[wanted]):
         for sign in (1, -1):
             if (own := wanted & (chain.times == time) & (chain.signs == sign)).any():
-                premiums[own] = _premiums(market, float(time), sign, chain.strikes[own], limit)
+                premiums[own] = _premiums(market, float(time), sign, chain.strikes[own])
     return premiums
 
 
-def _premiums(market: Market, time: float, sign: int, strikes: Floats, limit: Cost) -> Floats:
+def _premiums(market: Market, time: float, sign: int, strikes: Floats) -> Floats:
     smiles, spot = market.smiles(0), market.assets[0].spot
     deviation = np.sqrt(smiles.total_variances(time, np.zeros(1))[0, 0])
     nodes = smiles.forward.price(time) * np.exp(-sign * deviation * _DEPTHS)
     nodes = np.unique(np.clip([0.0, *nodes, np.inf], strikes.min(), strikes.max()))
     nodes = min(nodes, np.unique(strikes), key=len)
-    method = Method(tolerance=_TOLERANCE * spot)
-    options = (Option(WeightedSum(sign, float(strike)), time, "american") for strike in nodes)
-    jobs = (
-        Job("vanilla", each, market, method=method, greeks=frozenset(), limit=limit)
-        for each in options
-    )
-    premiums = [price(job).price for job in jobs] - european_prices(
-        smiles, market, time, nodes, sign
-    )
+    european, premiums = european_prices(smiles, market, time, nodes, sign), np.zeros(len(nodes))
+
+    def on_grid(strike: float, exercise: Exercise) -> float:
+        option = Option(WeightedSum(sign, strike), time, exercise)
+        return OptionGrid(Job("vanilla", option, market)).own_value(0).price
+
+    for node in np.argsort(sign * nodes):  # from the deepest in the money
+        strike = float(nodes[node])
+        american = on_grid(strike, "american")
+        is_exercised = 0 < american <= sign * (spot - strike) + _NEGLIGIBLE * spot
+        premiums[node] = american - (
+            european[node] if is_exercised else on_grid(strike, "european")
+        )
+        if premiums[node] < _NEGLIGIBLE * spot:
+            break
     # A premium falls off like a normal tail, which its root follows far better than a cubic does.
     roots = np.sqrt(np.maximum(premiums, 0.0))
     found = (PchipInterpolator(nodes, roots)(strikes) if len(nodes) > 1 else roots[0]) ** 2

@@ -9,7 +9,7 @@ from engines.errors import Refusal
 from engines.market import Curve
 from engines.market.forward import Forward
 from engines.market.surface import black
-from engines.market.surface.fit import Fit, fit_quotes
+from engines.market.surface.fit import SurfaceFit, fit_quotes
 from engines.market.surface.quotes import CLEAR_OF_CASH, Quotes
 from engines.market.surface.smoothing import Smoother, smooth
 from engines.numerics.arrays import Floats, Ints
@@ -45,7 +45,9 @@ def time_values(chain: Chain, forward: Forward, rate: Curve) -> Floats:
     return values
 
 
-def fit_chain_smiles(chain: Chain, sieve: Sieve, forward: Forward, rate: Curve) -> tuple[Fit, Ints]:
+def fit_chain_smiles(
+    chain: Chain, sieve: Sieve, forward: Forward, rate: Curve
+) -> tuple[SurfaceFit, Ints]:
     """A draft of the fit, and the indices of the quotes that it was given."""
     noise = np.zeros(len(chain.times))
     for _ in range(_ROUNDS):

@@ -7,8 +7,8 @@ import numpy as np
 from engines.market import VolSurface
 from engines.market.forward import Forward
 from engines.market.surface import Smiles, fit_smiles
-from engines.market.surface.fit import Fit
-from engines.market.surface.quotes import Levels
+from engines.market.surface.fit import SurfaceFit
+from engines.market.surface.quotes import QuotedLevels
 from engines.market.surface.review import fitted_vols
 from engines.numerics.arrays import Flags, Floats
 
@@ -18,7 +18,7 @@ _DECIMALS, _MOST_REFITS = 7, 6
 _LEAST_VOL, _LARGEST_VOL = 1e-4, 10.0
 
 
-def tabulate(fit: Fit, strikes: Floats, forward: Forward) -> tuple[VolSurface, Smiles]:
+def tabulate(fit: SurfaceFit, strikes: Floats, forward: Forward) -> tuple[VolSurface, Smiles]:
     """The table and its own fit. `strikes` are those of the fit's quotes."""
     quotes, deviations = fit.quotes, fit.central_deviations()
     forwards, levels = forward.price(quotes.times), np.unique(strikes)
@@ -35,7 +35,9 @@ def tabulate(fit: Fit, strikes: Floats, forward: Forward) -> tuple[VolSurface, S
 
     # Where the fit touches a bound, the spline through its table may cross it. A refit mends that.
     for _ in range(_MOST_REFITS):
-        vols = np.clip(fitted_vols(Levels.of(surface, forward), fit), _LEAST_VOL, _LARGEST_VOL)
+        vols = np.clip(
+            fitted_vols(QuotedLevels.of(surface, forward), fit), _LEAST_VOL, _LARGEST_VOL
+        )
         surface = replace(surface, vols=vols.round(_DECIMALS))
         smiles = fit_smiles(surface, forward, 0)
         if smiles.adjustment is None:

@@ -12,8 +12,8 @@ from cachetools import LRUCache, cached
 
 from engines.errors import Location, Refusal
 from engines.market.forward import Forward
-from engines.market.surface.fit import Fit, fit_quotes
-from engines.market.surface.quotes import Levels
+from engines.market.surface.fit import SurfaceFit, fit_quotes
+from engines.market.surface.quotes import QuotedLevels
 from engines.market.surface.review import largest_change, refuse_falling_variance
 from engines.market.surface.smiles import Smiles
 from engines.market.volatility import VolSurface
@@ -23,12 +23,12 @@ __all__ = ["Smiles", "fit_smiles"]
 
 # About 100 MB: a coefficient costs up to 1 kB, and a quote a tenth of that.
 _COEFFICIENTS_KEPT = 100_000
-_Fitted = tuple[Fit, Flags, Floats, str | None]
+_Fitted = tuple[SurfaceFit, Flags, Floats, str | None]
 
 
 def fit_smiles(surface: VolSurface, forward: Forward, index: int) -> Smiles:
     """`index` is the asset's place in the market, for a refusal."""
-    levels, anchor = Levels.of(surface, forward), surface.anchor
+    levels, anchor = QuotedLevels.of(surface, forward), surface.anchor
     if np.any(levels.forwards <= levels.cash):
         message = "the cash dividends up to the surface's last date are worth more than the spot"
         raise Refusal("invalid_market", message, ("market", "assets", index, "dividends"))
@@ -42,7 +42,7 @@ def fit_smiles(surface: VolSurface, forward: Forward, index: int) -> Smiles:
     return Smiles(forward, adjustment, used, fit.quotes, slopes, fit, fit.coefficients)
 
 
-def _key(levels: Levels, _: Location) -> tuple[bytes, int, bool]:
+def _key(levels: QuotedLevels, _: Location) -> tuple[bytes, int, bool]:
     surface = levels.surface
     arrays = surface.times, surface.levels, surface.vols, levels.forwards, levels.cash
     digest = sha256(b"".join(array.tobytes() for array in arrays)).digest()
@@ -54,7 +54,7 @@ def _size(fitted: _Fitted) -> int:
 
 
 @cached(LRUCache(_COEFFICIENTS_KEPT, _size), key=_key, lock=Lock())
-def _fitted(levels: Levels, loc: Location) -> _Fitted:
+def _fitted(levels: QuotedLevels, loc: Location) -> _Fitted:
     used = levels.usable()
     if not used.any(axis=1).all():
         row = int(np.argmin(used.any(axis=1)))

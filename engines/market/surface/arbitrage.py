@@ -16,10 +16,10 @@ import numpy as np
 
 from engines.market.surface.quotes import Quotes
 from engines.market.surface.smoothing import Smoother
-from engines.market.surface.splines import Splines, Stencil
+from engines.market.surface.splines import Splines, Probe
 from engines.numerics.arrays import Flags, Floats, Ints
 
-_CHECKS_PER_INTERVAL = 6
+_CHECKS_PER_INTERVAL = 8
 _LEAST_DENSITY, _LEAST_STEEPNESS_ROOM, _LEAST_GROWTH = 0.02, 0.1, 0.002
 # Where nothing is quoted, a light pull asks for wider margins, so that local volatility is tame.
 _WING_DENSITY, _WING_GROWTH, _WING_PULL = 0.2, 0.25, 1e-2
@@ -42,42 +42,40 @@ class Points(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Condition:
-    """What `stencil` reads must be at least `floor`."""
+    """What `probe` reads must be at least `floor`."""
 
-    stencil: Stencil
+    probe: Probe
     floor: Floats
     moneyness: Floats
 
     def slack(self, readings: Floats) -> Floats:
         return readings - self.floor
 
-    def gradient(self, readings: Floats) -> Stencil:
-        return self.stencil
+    def gradient(self, readings: Floats) -> Probe:
+        return self.probe
 
     def add_curvature(self, band: Floats, readings: Floats, scales: Floats) -> None:
         """Adds the slack's second derivatives, so scaled. A linear condition has none."""
 
     def only(self, kept: Ints) -> "Condition":
-        stencil = Stencil(self.stencil.columns[kept], self.stencil.weights[..., kept, :])
-        return replace(
-            self, stencil=stencil, floor=self.floor[kept], moneyness=self.moneyness[kept]
-        )
+        probe = Probe(self.probe.columns[kept], self.probe.weights[..., kept, :])
+        return replace(self, probe=probe, floor=self.floor[kept], moneyness=self.moneyness[kept])
 
 
 class _Butterfly(Condition):
-    """The stencil reads y, y' and y'', and g must be at least `floor`."""
+    """The probe reads y, y' and y'', and g must be at least `floor`."""
 
     def slack(self, readings: Floats) -> Floats:
         w, slope, bend = np.exp(np.minimum(readings[0], 20.0)), readings[1], readings[2]
         level = (1 - self.moneyness * slope / 2) ** 2 - self.floor
         return level + w * (bend / 2 + slope**2 * (1 / 4 - w / 16))
 
-    def gradient(self, readings: Floats) -> Stencil:
+    def gradient(self, readings: Floats) -> Probe:
         w, slope, bend, k = np.exp(readings[0]), readings[1], readings[2], self.moneyness
         to_level = w * (bend / 2 + slope**2 * (1 / 4 - w / 8))
         to_slope = k * (k * slope / 2 - 1) + w * slope * (1 / 2 - w / 8)
-        weights = np.einsum("jp,jpc->pc", [to_level, to_slope, w / 2], self.stencil.weights)
-        return Stencil(self.stencil.columns, weights)
+        weights = np.einsum("jp,jpc->pc", [to_level, to_slope, w / 2], self.probe.weights)
+        return Probe(self.probe.columns, weights)
 
     def add_curvature(self, band: Floats, readings: Floats, scales: Floats) -> None:
         w, slope, bend, k = np.exp(readings[0]), readings[1], readings[2], self.moneyness
@@ -87,9 +85,9 @@ class _Butterfly(Condition):
             [mixed, k**2 / 2 + w * (1 / 2 - w / 8), none],
             [w / 2, none, none],
         ]
-        columns, weights = self.stencil
+        columns, weights = self.probe
         for own, row in zip(weights, np.array(second) * scales, strict=True):
-            Stencil(columns, own).add_products(band, np.einsum("jp,jpc->pc", row, weights))
+            Probe(columns, own).add_products(band, np.einsum("jp,jpc->pc", row, weights))
 
 
 Rule = Callable[[Splines, Quotes, Points], Condition]
@@ -99,13 +97,14 @@ def checks(smoother: Smoother, quotes: Quotes) -> list[tuple[Rule, Points]]:
     """Every rule with its points."""
     splines, origins = smoother.splines, quotes.origins
 
-    def along(count: int, penalty: float) -> Points:
-        rows, places = splines.within(np.arange(count) / count)
+    def along(count: int, penalty: float, offset: float = 0.0) -> Points:
+        rows, places = splines.within((np.arange(count) + offset) / count)
         return Points(rows, rows, places, np.full(len(rows), penalty))
 
     def between(count: int, penalty: float) -> Points:
-        own = along(count, penalty)
-        both = Points(*map(np.concatenate, zip(own, own._replace(rows=own.rows + 1), strict=True)))
+        own, before = along(count, penalty), along(count, penalty, 0.5)
+        pairs = zip(own, before._replace(rows=before.rows + 1), strict=True)
+        both = Points(*map(np.concatenate, pairs))
         return both.only((both.rows > 0) & (both.rows < len(origins)))
 
     def in_wings(points: Points, *dates: Ints) -> Points:
@@ -140,13 +139,13 @@ def _steepness(splines: Splines, quotes: Quotes, points: Points) -> Condition:
     k = points.places - quotes.origins[points.rows]
     columns, weights = splines.at(points.rows, points.places, 1)
     floor = np.full_like(k, _LEAST_STEEPNESS_ROOM - 1)
-    return Condition(Stencil(columns, -k[:, None] / 2 * weights[1]), floor, k)
+    return Condition(Probe(columns, -k[:, None] / 2 * weights[1]), floor, k)
 
 
 def _growth(splines: Splines, quotes: Quotes, points: Points) -> Condition:
     k = points.places - quotes.origins[points.owners]
     usual = np.diff(np.log(quotes.times))[points.rows - 1]
-    floor = _LEAST_GROWTH * usual + np.minimum(0.2 * usual, 2e-4)
+    floor = _LEAST_GROWTH * usual + np.minimum(0.2 * usual, 4e-4)
     return Condition(_rise(splines, quotes, points.rows, k), floor, k)
 
 
@@ -155,11 +154,11 @@ def _wing_growth(splines: Splines, quotes: Quotes, points: Points) -> Condition:
     k = points.places - quotes.origins[points.owners]
     here, central = (_rise(splines, quotes, points.rows, at) for at in (k, 0 * k))
     weights = np.hstack([here.weights, -_WING_GROWTH * central.weights])
-    return Condition(Stencil(np.hstack([here.columns, central.columns]), weights), 0 * k, k)
+    return Condition(Probe(np.hstack([here.columns, central.columns]), weights), 0 * k, k)
 
 
-def _rise(splines: Splines, quotes: Quotes, rows: Ints, moneyness: Floats) -> Stencil:
+def _rise(splines: Splines, quotes: Quotes, rows: Ints, moneyness: Floats) -> Probe:
     """Reads y less that of the date before."""
     now, before = (splines.at(at, moneyness + quotes.origins[at]) for at in (rows, rows - 1))
     columns = np.hstack([now.columns, before.columns])
-    return Stencil(columns, np.hstack([now.weights, -before.weights]))
+    return Probe(columns, np.hstack([now.weights, -before.weights]))

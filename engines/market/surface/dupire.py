@@ -40,6 +40,27 @@ class Blend(NamedTuple):
     cash: Floats
 
 
+@kernel
+def blend_at(dates: Floats, times: Floats) -> tuple[Ints, Floats, Floats]:
+    """For each time: the rows and the shares of a `Blend`, and how those change in a year."""
+    rows = np.zeros((len(times), 2), dtype=np.int64)
+    shares, rates = np.zeros((len(times), 3)), np.zeros((len(times), 3))
+    for index in range(len(times)):
+        time, late = times[index], 0
+        while late < len(dates) - 1 and dates[late] < time:
+            late += 1
+        rows[index, 0], rows[index, 1] = max(late - 1, 0), late
+        start = dates[late - 1] if late else 0.0
+        if time > dates[late]:
+            shares[index, 1], shares[index, 2], rates[index, 2] = 1.0, time - dates[late], 1.0
+            continue
+        rates[index, 1] = 1 / (dates[late] - start)
+        shares[index, 1] = max((time - start) * rates[index, 1], 1e-30)
+        if late:
+            shares[index, 0], rates[index, 0] = 1 - shares[index, 1], -rates[index, 1]
+    return rows, shares, rates
+
+
 @borrowing
 def _locate(breaks: Floats, row: int, k: float) -> tuple[int, float]:
     count = breaks.shape[1] - 1

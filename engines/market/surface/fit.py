@@ -14,7 +14,7 @@ from scipy.optimize import minimize_scalar
 from engines.market.surface.arbitrage import Condition, Points, Rule, checks
 from engines.market.surface.quotes import Quotes
 from engines.market.surface.smoothing import Smoother, smooth
-from engines.market.surface.splines import Factors, Splines, Stencil, band_product, empty_band
+from engines.market.surface.splines import Factors, Splines, Probe, band_product, empty_band
 from engines.numerics.arrays import Floats, Ints
 
 # For each stage, the cap on the penalties, and the step in log variance at which it ends.
@@ -32,11 +32,11 @@ class _Binding:
     rule: Rule
     points: Points
     slack: Floats
-    gradient: Stencil
+    gradient: Probe
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class SurfaceFit:
     """`free` are the coefficients before arbitrage is removed, and `metric` measures a change."""
 
     quotes: Quotes
@@ -71,7 +71,7 @@ class Fit:
         force = band_product(self.metric, change)
         for held in self.binding:
             condition = held.rule(splines, quotes, held.points)
-            readings, pressure = condition.stencil.read(fitted), held.points.penalties * held.slack
+            readings, pressure = condition.probe.read(fitted), held.points.penalties * held.slack
             pull = pressure * (2 * condition.slack(readings) - 3 * held.slack)
             force += held.gradient.spread(pull, splines.size)
             force += condition.gradient(readings).spread(pressure * held.slack, splines.size)
@@ -86,30 +86,30 @@ class Fit:
 
 def fit_quotes(
     quotes: Quotes, weights: Floats | None = None, noise: float | None = None, draft: bool = False
-) -> Fit:
+) -> SurfaceFit:
     """For `weights` and `noise`, see `smooth`. A `draft` may keep a trace of arbitrage."""
     smoother, free = smooth(quotes, weights, noise)
     splines, rules = smoother.splines, checks(smoother, quotes)
     metric = smoother.misfit + _change_costs(splines)
     conditions = [rule(splines, quotes, points) for rule, points in rules]
-    if all(np.all(each.slack(each.stencil.read(free)) >= 0) for each in conditions):
-        return Fit(quotes, smoother, free, free, metric, [], None)
+    if all(np.all(each.slack(each.probe.read(free)) >= 0) for each in conditions):
+        return SurfaceFit(quotes, smoother, free, free, metric, [], None)
 
     fitted = free
     for cap, tolerance in _DRAFT_STAGES if draft else _STAGES:
         penalties = [np.minimum(points.penalties, cap) for _, points in rules]
-        problem = _Problem(splines, metric, free, conditions, penalties)
-        fitted = problem.minimum(fitted, tolerance)
+        objective = _Objective(splines, metric, free, conditions, penalties)
+        fitted = objective.minimum(fitted, tolerance)
 
     binding = []
     for (rule, points), condition in zip(rules, conditions, strict=True):
-        if (short := condition.slack(condition.stencil.read(fitted)) < 0).any():
+        if (short := condition.slack(condition.probe.read(fitted)) < 0).any():
             held = rule(splines, quotes, points.only(short))
-            readings = held.stencil.read(fitted)
+            readings = held.probe.read(fitted)
             slack, gradient = held.slack(readings), held.gradient(readings)
             binding.append(_Binding(rule, points.only(short), slack, gradient))
-    hessian = problem.derivatives(fitted, problem.read(fitted), exact=True)[1]
-    return Fit(quotes, smoother, free, fitted, metric, binding, hessian)
+    hessian = objective.derivatives(fitted, objective.read(fitted), exact=True)[1]
+    return SurfaceFit(quotes, smoother, free, fitted, metric, binding, hessian)
 
 
 def _change_costs(splines: Splines) -> Floats:
@@ -119,12 +119,12 @@ def _change_costs(splines: Splines) -> Floats:
         windows = np.lib.stride_tricks.sliding_window_view(indices, order + 1, axis=1)
         columns = windows.reshape(-1, order + 1).copy()
         differences = np.tile(np.diff(np.eye(order + 1), order, axis=0), (len(columns), 1))
-        Stencil(columns, differences).add_squares(band, np.full(len(columns), cost))
+        Probe(columns, differences).add_squares(band, np.full(len(columns), cost))
     return band
 
 
 @dataclass(frozen=True, eq=False)
-class _Problem:
+class _Objective:
     """The squared distance from `free`, plus the penalties on the cubes of the shortfalls."""
 
     splines: Splines
@@ -134,7 +134,7 @@ class _Problem:
     penalties: list[Floats]
 
     def read(self, coefficients: Floats) -> list[Floats]:
-        return [condition.stencil.read(coefficients) for condition in self.conditions]
+        return [condition.probe.read(coefficients) for condition in self.conditions]
 
     def cost(self, coefficients: Floats, readings: list[Floats]) -> float:
         change = coefficients - self.free

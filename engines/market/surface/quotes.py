@@ -38,7 +38,7 @@ class Quotes:
 
 
 @dataclass(frozen=True, eq=False)
-class Levels:
+class QuotedLevels:
     """A surface's forwards, and the cash still to come at its times, in the unit of its levels."""
 
     surface: VolSurface
@@ -46,7 +46,7 @@ class Levels:
     cash: Floats
 
     @classmethod
-    def of(cls, surface: VolSurface, forward: Forward) -> "Levels":
+    def of(cls, surface: VolSurface, forward: Forward) -> "QuotedLevels":
         times, unit = surface.times, forward.spot if surface.by_moneyness else 1.0
         cash = forward.cash_to_come(times, times[-1])
         # In this order, a surface by moneyness gets the very same numbers at any spot.
@@ -88,7 +88,9 @@ class Levels:
             moneyness = (places - origins[rows])[paying]
             deviations[paying] = black.implied_deviations(moneyness, logs)
             slopes[paying] *= quoted_slopes / black.log_price(moneyness, deviations[paying])[1]
-        return Quotes(times, origins, rows, places, 2 * np.log(deviations)), slopes
+        return Quotes(
+            np.array(times, dtype=float), origins, rows, places, 2 * np.log(deviations)
+        ), slopes
 
 
 def quoted_deviations(forwards: Floats, cash: Floats, strikes: Floats, pure: Floats) -> Floats:

@@ -10,15 +10,15 @@ import numpy as np
 
 from engines.errors import Location, Refusal
 from engines.market.surface import black
-from engines.market.surface.fit import Fit
-from engines.market.surface.quotes import Levels, quoted_deviations
+from engines.market.surface.fit import SurfaceFit
+from engines.market.surface.quotes import QuotedLevels, quoted_deviations
 from engines.numerics.arrays import Floats
 
 _WORTH_SAYING, _GROSS = 1e-3, 0.12
 _CLEAR_FALL = 0.1
 
 
-def refuse_falling_variance(fit: Fit, loc: Location) -> None:
+def refuse_falling_variance(fit: SurfaceFit, loc: Location) -> None:
     rows, logs = fit.smoother.at_the_money(fit.free, fit.quotes.origins)
     if (falls := np.flatnonzero(logs < np.maximum.accumulate(logs) - _CLEAR_FALL)).size:
         late, times = falls[0], fit.quotes.times[rows]
@@ -31,7 +31,7 @@ def refuse_falling_variance(fit: Fit, loc: Location) -> None:
         raise Refusal("arbitrage", message, (*loc, "vols", int(rows[late])))
 
 
-def fitted_vols(levels: Levels, fit: Fit) -> Floats:
+def fitted_vols(levels: QuotedLevels, fit: SurfaceFit) -> Floats:
     """The surface's vols, with the fit's in place of each quote."""
     surface, vols = levels.surface, levels.surface.vols.copy()
     rows, columns = np.nonzero(~np.isnan(vols))
@@ -42,7 +42,7 @@ def fitted_vols(levels: Levels, fit: Fit) -> Floats:
     return vols
 
 
-def largest_change(levels: Levels, fit: Fit, loc: Location) -> str | None:
+def largest_change(levels: QuotedLevels, fit: SurfaceFit, loc: Location) -> str | None:
     """In words, if it is worth saying."""
     surface, vols = levels.surface, fitted_vols(levels, fit)
     quoted, central = ~np.isnan(vols), fit.central_deviations()

@@ -6,7 +6,7 @@ from 0 to the first. Beyond the last, it grows by the last forward variance at t
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -15,12 +15,12 @@ from scipy.special import ndtr
 from engines.errors import Refusal
 from engines.market.forward import Forward
 from engines.market.surface import black, dupire
-from engines.market.surface.fit import Fit
+from engines.market.surface.fit import SurfaceFit
 from engines.market.surface.quotes import Quotes, quoted_deviations
-from engines.market.surface.splines import Stencil
+from engines.market.surface.splines import Probe
 from engines.numerics.arrays import Flags, Floats, Ints
 
-_RANGE_SHARES = np.sinh(np.linspace(-6, 6, 401)) / math.sinh(6)
+_RANGE_SHARES = np.sinh(np.linspace(-6, 6, 201)) / math.sinh(6)
 # A later date with less than this share of a quote's usual effect gets no directions.
 _LEAST_EFFECT = 1e-5
 
@@ -39,8 +39,9 @@ class Smiles:
     used: Flags
     quotes: Quotes
     vol_slopes: Floats
-    fit: Fit
+    fit: SurfaceFit
     coefficients: Floats
+    _ranges: dict[tuple[float, float], tuple[float, float]] = field(default_factory=dict)
 
     @cached_property
     def horizon(self) -> float:
@@ -70,7 +71,7 @@ class Smiles:
 
     def total_variances(self, time: float, moneyness: Floats) -> Floats:
         """The pure price's, at these log moneynesses, and below them their slopes."""
-        (rows,), (shares,), _ = self._blend(np.array([time]))
+        (rows,), (shares,), _ = dupire.blend_at(self.quotes.times, np.array([time], dtype=float))
         flat = np.array(moneyness, dtype=float).ravel()
         early, late = (dupire.smile(self._curves, row, flat) for row in rows)
         blended = shares[0] * early + shares[1] * late
@@ -86,15 +87,20 @@ class Smiles:
 
     def price_range(self, time: float, deviations: float) -> tuple[float, float]:
         """The prices beyond which the asset ends as rarely as beyond so many normal deviations."""
-        forward, cash = self._pure_forward(time)
+        if (time, deviations) not in self._ranges:
+            forward, cash = self._pure_forward(time)
+            low, high = cash + forward * np.exp(self._moneyness_range(time, deviations))
+            self._ranges[time, deviations] = float(low), float(high)
+        return self._ranges[time, deviations]
+
+    def _moneyness_range(self, time: float, deviations: float) -> Floats:
         if time <= 0:
-            return float(forward + cash), float(forward + cash)
+            return np.zeros(2)
         widest = self.total_variances(time, self._curves.breaks[-1])[0].max()
         k = 1.5 * (deviations * math.sqrt(widest) + widest / 2) * _RANGE_SHARES
         w = self.total_variances(time, k)[0]
         distances = np.maximum.accumulate((k + w / 2) / np.sqrt(w))
-        low, high = cash + forward * np.exp(np.interp([-deviations, deviations], distances, k))
-        return float(low), float(high)
+        return np.interp([-deviations, deviations], distances, k)
 
     def pull_back(self, times: Floats, prices: Floats, sensitivities: Floats) -> Floats:
         """From derivatives to `local_variances(times, prices)` to those to each quoted vol."""
@@ -117,7 +123,7 @@ class Smiles:
         above_slope = k / w - 1 / 2 + slope * (d_2 * d_2_slope + 1 / (2 * w))
         to_w = scale * (to_calls * forward * np.exp(k) + to_above * above_slope)
         to_slope = -scale * to_above
-        (rows,), (shares,), _ = self._blend(np.array([time]))
+        (rows,), (shares,), _ = dupire.blend_at(self.quotes.times, np.array([time], dtype=float))
         derivatives = np.zeros_like(self.coefficients)
         for row, share in zip(rows, shares[:2], strict=True):
             own, own_slope = share * dupire.smile(self._curves, row, k)
@@ -131,11 +137,11 @@ class Smiles:
         With each come weights. The derivatives along the shifts, so weighted, add up to the
         derivative to each quote. Both are shaped as the quotes, and a shift is at most 1.
         """
-        stencil = self.fit.smoother.at_quotes
+        probe = self.fit.smoother.at_quotes
         for row in self._rows_that_matter(until):
             own = np.flatnonzero(self.quotes.rows == row)
-            columns = stencil.columns[own]
-            reads = stencil.dense(own, columns.min(), np.ptp(columns) + 1)
+            columns = probe.columns[own]
+            reads = probe.dense(own, columns.min(), np.ptp(columns) + 1)
             reads *= self.vol_slopes[own, None]
             few = len(own) <= reads.shape[1]
             for direction in np.eye(len(own)) if few else np.linalg.qr(reads)[0].T:
@@ -149,9 +155,9 @@ class Smiles:
         count = min(int(np.searchsorted(times, until - 1e-12)) + 1, len(times))
         distances = np.linspace(-5, 5, 21)
         central = np.exp(self._at(np.arange(count), np.zeros(count)).read(self.coefficients) / 2)
-        probe = self._at(np.repeat(np.arange(count), 21), np.outer(central, distances).ravel())
+        around = self._at(np.repeat(np.arange(count), 21), np.outer(central, distances).ravel())
         forces = np.tile(np.exp(-(distances**2) / 4), count)
-        effects = np.abs(self.fit.to_quotes(probe.spread(forces, len(self.coefficients))))
+        effects = np.abs(self.fit.to_quotes(around.spread(forces, len(self.coefficients))))
         pressing = np.bincount(self.quotes.rows, effects) > _LEAST_EFFECT
         return np.flatnonzero(pressing | (np.arange(len(times)) < count))
 
@@ -173,7 +179,7 @@ class Smiles:
     def _beyond(self) -> float:
         return max(float(self._last_period[1].sum()), 0.0)
 
-    def _at(self, rows: Ints, moneyness: Floats, derivatives: int = 0) -> Stencil:
+    def _at(self, rows: Ints, moneyness: Floats, derivatives: int = 0) -> Probe:
         return self.fit.splines.at(rows, moneyness + self.quotes.origins[rows], derivatives)
 
     def _to_vols(self, to_coefficients: Floats, to_beyond: float) -> Floats:
@@ -183,27 +189,17 @@ class Smiles:
         derivatives[self.used] = self.vol_slopes * self.fit.to_quotes(to_coefficients + last)
         return derivatives
 
-    def _blend(self, times: Floats) -> tuple[Ints, Floats, Floats]:
-        """For each time: two dates, the shares of `dupire.Blend`, and their change in a year."""
-        dates = np.append(0.0, self.quotes.times)
-        late = np.minimum(np.searchsorted(dates[1:], times), len(dates) - 2)
-        rate, past = 1 / (dates[late + 1] - dates[late]), times > dates[-1]
-        share, has_early = np.minimum((times - dates[late]) * rate, 1.0), late > 0
-        shares = [(1 - share) * has_early, np.maximum(share, 1e-30), past * (times - dates[-1])]
-        rates = [-rate * has_early * ~past, rate * ~past, past]
-        rows = np.column_stack([late - has_early, late])
-        return rows, np.column_stack(shares), np.column_stack(rates)
-
     def _steps(self, times: Floats) -> dupire.Blend:
         middles = (times[1:] + times[:-1]) / 2
-        rows, shares, rates = self._blend(middles)
+        rows, shares, rates = dupire.blend_at(self.quotes.times, middles)
         growth = rates * np.diff(times)[:, None]
         return dupire.Blend(rows, shares, growth, *self._pure_forward(middles))
 
     def _pure_forward(self, time: float | Floats) -> tuple[Floats, Floats]:
         """The forward less the cash to come by the last date, and that cash."""
-        cash = self.forward.cash_to_come(time, self.quotes.times[-1])
-        return np.maximum(self.forward.price(time) - cash, 1e-6 * self.forward.spot), cash
+        forward, price = self.forward, self.forward.price(time)
+        cash = forward.cash_to_come(time, self.quotes.times[-1]) if forward.dividends else 0 * price
+        return np.maximum(price - cash, 1e-6 * forward.spot), cash
 
     def _pure_strikes(self, time: float, strikes: Floats) -> tuple[Floats, Floats, Floats]:
         """The pure forward, the pure strikes, and their log moneyness."""

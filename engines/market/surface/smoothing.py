@@ -15,7 +15,7 @@ from engines.market.surface.splines import (
     DEGREE,
     Factors,
     Splines,
-    Stencil,
+    Probe,
     band_product,
     empty_band,
 )
@@ -47,11 +47,11 @@ class Smoother:
     splines: Splines
     ends: Floats
     reach: Floats
-    at_quotes: Stencil
+    at_quotes: Probe
     weights: Floats
     misfit: Floats
     factors: Factors
-    taming: Stencil
+    taming: Probe
 
     def change(self, log_variances: Floats) -> Floats:
         """The coefficients' change for a small one in the quotes."""
@@ -112,7 +112,7 @@ def smooth(
     return Smoother(splines, ends, reach, at_quotes, weights, misfit, factors, taming), coefficients
 
 
-def _tamed(coefficients: Floats, per_row: int) -> tuple[Floats, Stencil]:
+def _tamed(coefficients: Floats, per_row: int) -> tuple[Floats, Probe]:
     """With a smooth bound on each wing, lest a steep last quote run away; and its derivative."""
     own = np.arange(len(coefficients))
     rows, columns = np.divmod(own, per_row)
@@ -121,7 +121,7 @@ def _tamed(coefficients: Floats, per_row: int) -> tuple[Floats, Stencil]:
     swings = coefficients - coefficients[edges]
     free = np.clip(swings, -_FREE_SWING, _FREE_SWING)
     excess = np.tanh((swings - free) / _FREE_SWING)
-    taming = Stencil(np.column_stack([own, edges]), np.column_stack([1 - excess**2, excess**2]))
+    taming = Probe(np.column_stack([own, edges]), np.column_stack([1 - excess**2, excess**2]))
     return coefficients[edges] + free + _FREE_SWING * excess, taming
 
 
@@ -181,5 +181,5 @@ def _roughness(splines: Splines, stiffness: Floats, ends: Floats, reach: Floats)
     columns, weights = splines.at(rows, places, 3)
     band = empty_band(splines.size)
     for order, factors in by_order.items():
-        Stencil(columns, weights[order]).add_squares(band, scales * factors)
+        Probe(columns, weights[order]).add_squares(band, scales * factors)
     return band

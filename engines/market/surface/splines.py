@@ -17,7 +17,7 @@ from engines.numerics.jit import kernel
 DEGREE = 5
 
 
-class Stencil(NamedTuple):
+class Probe(NamedTuple):
     """A sparse matrix from coefficients to points, with a few columns for each point."""
 
     columns: Ints
@@ -118,7 +118,7 @@ class Splines:
             powers = np.concatenate([powers - rising, none], 2) + np.concatenate([none, rising], 2)
         return powers
 
-    def at(self, rows: Ints, places: Floats, derivatives: int = 0) -> Stencil:
+    def at(self, rows: Ints, places: Floats, derivatives: int = 0) -> Probe:
         """Reads each row's spline at its place. With `derivatives`, so many follow the values."""
         places = np.clip(places, self.breaks[rows, 0], self.breaks[rows, -1])
         count, apart = self.breaks.shape[1], np.ptp(self.breaks) + 1.0
@@ -130,7 +130,7 @@ class Splines:
         for order in range(1, derivatives + 1):
             monomials[:, 1:, order] = monomials[:, :-1, order - 1] * np.arange(1, DEGREE + 1)
         weights = np.moveaxis(self._powers[rows, intervals] @ monomials, -1, 0).copy()
-        return Stencil(self._columns[rows, intervals], weights if derivatives else weights[0])
+        return Probe(self._columns[rows, intervals], weights if derivatives else weights[0])
 
     def within(self, shares: Floats) -> tuple[Ints, Floats]:
         """The rows and places of points at these shares of every interval."""
