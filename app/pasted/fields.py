@@ -28,7 +28,7 @@ _POWERS: dict[Unit, int] = {"decimals": 0, "percent": -2, "basis_points": -4}
 # The sizes above which bare numbers are taken to be in percent, and in basis points.
 _THRESHOLDS = {"zero_rates": (0.2, 25), "par_yields": (0.2, 25), "spreads": (0.2, 8)}
 _VOL_IN_PERCENT = 2.5
-_STRAY = 15  # a vol this many times the median, or this small a part of it, is in another unit
+_STRAY = 25  # a vol this many times the median, or this small a part of it, is in another unit
 _LONGEST_LIFE = 50
 
 
@@ -191,7 +191,7 @@ def _decimals(quotes: list[Entry], paste: Paste) -> list[float]:
         for quote, vol in zip(quotes, values, strict=True):
             if vol <= 0:
                 raise quote.fault(f"{quote.text} is no volatility; leave the cell empty for a gap")
-            if not vol / _STRAY < usual < vol * _STRAY:
+            if not (quote.has_unit or vol / _STRAY < usual < vol * _STRAY):
                 reason = f"{quote.text} is read as {100 * vol:g}%, but most are near {usual:.0%}"
                 raise quote.fault(f"{reason}; write them all in one unit")
     return values

@@ -6,8 +6,19 @@ import { spellings } from "./readings.js";
 
 const ROLES = {
   positions: "CSV, xlsx or JSON: a row a position",
-  market: "JSON, or tables of assets and rates",
+  market: "CSV, xlsx or JSON: a row an asset",
   scenarios: "Optional: a row a scenario",
+};
+const SAMPLES = {
+  positions: `id,product,underlyings,quantity,type,strike,expiry
+call,vanilla,Acme,100,call,50,6M
+put,vanilla,Globex,-250,put,75,1Y`,
+  market: `name,spot,vol,rate
+Acme,48,30%,4%
+Globex,80,25%,4%`,
+  scenarios: `name,spot,vol
+crash,-20%,10%
+rally,10%,-3%`,
 };
 const NAMED = { positions: /posit|trade/i, market: /market|mkt|asset/i, scenarios: /scenario|stress|shock/i };
 
@@ -42,7 +53,7 @@ export function bookFiles(page, onChange) {
     const remove = button("Remove", `Remove ${role} file`, () => put({ [role]: undefined }));
     const share = button("In the same workbook", `Take ${role} from the same workbook`, () => put({ [role]: files.positions }));
     const node = element("div", { class: "slot", "data-role": role },
-      element("label", {}, element("b", {}, words(role)), name, input), remove, share);
+      element("label", {}, element("b", {}, words(role)), name, element("samp", {}, SAMPLES[role]), input), remove, share);
     input.addEventListener("change", () => {
       if (input.files.length) put({ [role]: input.files[0] });
       input.value = ""; // so that choosing the same file again reads it again
@@ -81,6 +92,8 @@ export function bookFiles(page, onChange) {
 
   page.querySelector(".slots").append(...slots.map(({ node }) => node));
   details.append(element("div", { class: "choices" }, Object.values(choices).map(({ node }) => node)));
+  page.querySelector("#try-samples").addEventListener("click", () =>
+    put(Object.fromEntries(Object.entries(SAMPLES).map(([role, text]) => [role, new File([text], `sample-${role}.csv`)]))));
   details.addEventListener("change", onChange);
   document.addEventListener("dragover", (event) => page.hidden || event.preventDefault());
   document.addEventListener("drop", (event) => {

@@ -9,6 +9,7 @@ export const COLOURS = ["#1d5fbf", "#0b8577", "#c2571a", "#7b4bc2", "#b3325f", "
 const QUICK_MS = 150;
 // So it does if each price would send more text than this, as a large surface does.
 const SHORT_REQUEST = 20_000;
+const INK = "#4a5566";
 const MARK = "#8a94a3";
 const BARRIER = "#b3261e";
 
@@ -20,7 +21,8 @@ export const LEGEND = { showlegend: true, legend: { orientation: "h", y: 1, yanc
 /** A line across a plot, where the axis `on` has the value `at`. Its `text` is at its `end`. */
 export function rule(at, { text, end = "end", on = "x", color = MARK, dash = "dot", width = 1 } = {}) {
   const other = on === "x" ? "y" : "x";
-  const label = { text, font: { size: 11, color: color === MARK ? "#4a5566" : color }, textposition: end, yanchor: "bottom", padding: 2 };
+  const font = { size: 11, color: color === MARK ? INK : color };
+  const label = { text, font, textposition: end, xanchor: end === "end" ? "right" : "left", yanchor: "bottom", padding: 2 };
   return {
     type: "line",
     [`${on}0`]: at,
@@ -123,7 +125,7 @@ export function showPlots(holder, plots) {
 }
 
 function paint(holder, { traces, layout }) {
-  const font = { family: getComputedStyle(holder).fontFamily, size: 12, color: "#4a5566" };
+  const font = { family: getComputedStyle(holder).fontFamily, size: 12, color: INK };
   const base = { font, margin: { l: 8, r: 8, t: 8, b: 8 }, showlegend: false, colorway: COLOURS };
   Plotly.newPlot(holder, traces, { ...base, ...layout }, { displayModeBar: false });
 }

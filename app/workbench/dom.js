@@ -19,7 +19,13 @@ export function setOptions(select, options, chosen = select.value) {
   select.replaceChildren(...options.map(option));
 }
 
-const SPELLINGS = { fx: "FX", fx_delta: "FX delta", cds: "CDS", make_whole: "make-whole" };
+const SPELLINGS = {
+  fx: "FX",
+  fx_delta: "FX delta",
+  cds: "CDS",
+  make_whole: "make-whole",
+  conversion: "conversion terms",
+};
 
 export const spelled = (name) => SPELLINGS[name] ?? name.replaceAll("_", " ");
 

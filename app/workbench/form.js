@@ -33,6 +33,7 @@ const QUANTITIES = {
   NormalTermStructure: "normal_vols",
 };
 const NEVER_TUCKED_AWAY = ["exercise", "vol", "dividend_yield", "below", "above", "monitoring"];
+const MOST_NAMED = 5; // of the fields that are tucked away
 const ONE_ASSET = ["vanilla", "barrier", "convertible"];
 
 /** Boxes come first, then the groups in use, and last one line of those that can be added. */
@@ -131,7 +132,8 @@ export class RequestForm {
     const nodesOf = (some) => arranged(some.map(([, { node }]) => node));
     const nodes = nodesOf(widgets.filter((widget) => !tucked.includes(widget)));
     if (tucked.length) {
-      const title = tucked.slice(0, 3).map(([name]) => words(name)).join(", ") + (tucked.length > 3 ? " and more" : "");
+      const labels = tucked.map(([name]) => words(name));
+      const title = labels.length > MOST_NAMED ? `${labels.slice(0, 3).join(", ")} and more` : labels.join(", ");
       const grid = element("div", { class: "grid" }, nodesOf(tucked));
       nodes.push(element("details", {}, element("summary", {}, title), grid));
     }

@@ -19,13 +19,27 @@ function summary(value) {
   return `${counted(times.length, "time")} × ${axis === "moneyness" ? `${levels.length} moneyness` : counted(levels.length, level)}`;
 }
 
-/** Cells from a spreadsheet go to `open`; other text is typed in as usual. */
-function onTablePaste(node, open) {
+/** The field `name` in JSON: alone, in an asset, or in the answer of a calibration. */
+function tableInJson(text, name, takes) {
+  try {
+    const document = JSON.parse(text);
+    const value = (document.asset ?? document)[name] ?? document;
+    const { times, quantity, quotes, levels = [] } = tableOf(value);
+    return takes.some((each) => each.endsWith(quantity)) && [times, quotes, levels].every(Array.isArray) && value;
+  } catch {
+    return false;
+  }
+}
+
+/** A table, as cells or as JSON, goes to `open`; other text is typed in as usual. */
+function onTablePaste(node, name, takes, open) {
   node.addEventListener("paste", (event) => {
     const text = event.clipboardData.getData("text/plain");
-    if (!/[\t\n]/.test(text.trim()) || /^\s*\S+:\s/.test(text)) return;
+    const value = tableInJson(text, name, takes);
+    const hasCells = /[\t\n]/.test(text.trim()) && !/^\s*\S+:\s/.test(text);
+    if (!value && !hasCells) return;
     event.preventDefault();
-    open(text);
+    open(value ? { value } : { text });
   });
 }
 
@@ -76,15 +90,17 @@ export function curveBox(schema, takes, value, path) {
     changed(node);
   }
 
-  async function open(text) {
+  async function open(pasted) {
     const spot = Number(byId([...path.slice(0, -1), "spot"].join("."))?.value) || undefined;
-    const table = await askForTable({ title: words(path.at(-1)), takes, spot, text, value: read() });
-    if (table) use(table);
+    const table = await askForTable({ title: words(path.at(-1)), takes, spot, value: read(), ...pasted });
+    if (!table) return;
+    if (pasted?.value) frequency.node.querySelector("select").value = pasted.value.frequency ?? PAR_FREQUENCY.default;
+    use(table);
   }
 
   input.addEventListener("input", reveal);
   holds.node.addEventListener("change", reveal);
-  onTablePaste(node, open);
+  onTablePaste(node, path.at(-1), takes, open);
   reveal();
   return { node: element("div", { class: "inline" }, node, holds.node, frequency.node), read };
 }
@@ -97,15 +113,15 @@ export function makeWhole(schema, { max_ratio, ...given }, path) {
     element("span", { class: "label" }, "Extra shares a bond"), button);
   const reveal = () => (button.textContent = table ? `Table: ${summary(table)}` : "Paste the table");
 
-  async function open(text) {
-    const pasted = await askForTable({ title: "Make-whole", takes: ["shares"], text, value: table });
-    if (!pasted) return;
-    table = pasted;
+  async function open(pasted) {
+    const chosen = await askForTable({ title: "Make-whole", takes: ["shares"], value: table, ...pasted });
+    if (!chosen) return;
+    table = chosen;
     reveal();
     changed(node);
   }
 
-  onTablePaste(node, open);
+  onTablePaste(node, "make_whole", ["shares"], open);
   reveal();
   return { nodes: [node, cap.node], read: () => ({ ...table, ...readAll([["max_ratio", cap]]) }) };
 }

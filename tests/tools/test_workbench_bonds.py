@@ -81,7 +81,7 @@ def test_the_bond_is_quoted_in_percent_and_drawn_against_parity_and_its_floor(be
 
 
 def test_the_clauses_of_one_indenture_reach_the_request(bench, client):
-    add(bench, "step", "conversion", "reset", "dividend protection", "make-whole")
+    add(bench, "step", "conversion terms", "reset", "dividend protection", "make-whole")
     expect(fault_at(bench, "contract.make_whole")).to_have_text("Field required")
     paste(bench.get_by_role("button", name="Paste the table"), INDENTURE)
     press(bench, "Use table")

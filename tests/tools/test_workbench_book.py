@@ -127,9 +127,9 @@ def test_a_failed_position_is_shown_first_and_the_totals_say_that_they_lack_it(d
 
 
 def test_an_ambiguous_file_is_settled_on_the_page(desk):
-    drop(desk, FILES)
-    expect(desk.locator("#totals")).to_be_visible()
-    drop(desk, {"positions.csv": f"{HEADER}a,vanilla,WTI,1,call,70,03/04/2027\n"})
+    press(desk, "Try the samples")
+    expect(desk.locator("#totals")).to_contain_text("all priced")
+    drop(desk, FILES | {"positions.csv": f"{HEADER}a,vanilla,WTI,1,call,70,03/04/2027\n"})
     expect(desk.locator("#book-status")).to_contain_text("row 2, column expiry")
     expect(desk.locator("#totals")).to_be_hidden()
     desk.get_by_label("Dates").select_option("day first")

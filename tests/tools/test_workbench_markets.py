@@ -1,6 +1,7 @@
 """Curves, surfaces, normal volatility and currencies, entered and drawn in the workbench."""
 
 import copy
+import json
 
 import pytest
 from playwright.sync_api import expect
@@ -80,6 +81,14 @@ def test_a_pasted_surface_is_priced_drawn_and_shifted(bench, client):
     press(bench, "Remove surface")
     expect_price(bench, priced(client, put_on(stock())))
     expect(bench.locator("#smile")).to_be_hidden()
+
+
+def test_a_fitted_asset_is_pasted_as_json(bench, client):
+    asset = stock(vol=SURFACE, dividend_yield={"times": [0.5, 1], "zero_rates": [0.01125, 0.02]})
+    for name in ("vol", "dividend_yield"):
+        paste(field(bench, f"{ASSET}.{name}"), json.dumps({"asset": asset}, indent=2))
+        press(bench, "Use table")
+    expect_price(bench, priced(client, put_on(asset)))
 
 
 def test_a_bad_paste_names_its_cell_and_an_ambiguous_one_asks(bench):
