@@ -1,20 +1,25 @@
 """A typed client for the service. Importing it loads no numba."""
 
-import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import closing, contextmanager, suppress
-from datetime import UTC, datetime
-from email.utils import parsedate_to_datetime
+from contextlib import closing, contextmanager
 from itertools import islice
 from typing import Any, Literal, Self, TypeAlias, TypeVar
 
 import httpx
-from pydantic import TypeAdapter, ValidationError
+from pydantic import TypeAdapter
 from pydantic_core import PydanticSerializationError, to_json
 
+from app.client_failures import (
+    PricerError,
+    Retries,
+    as_pricer_error,
+    failure,
+    problem_in,
+    retry_after,
+)
 from app.decoding import parse_request
 from app.problems import ProblemError
-from schemas.answers import PriceAnswer, Problem
+from schemas.answers import PriceAnswer
 from schemas.batch import BatchFailure, BatchResult
 from schemas.book import BookMarket, BookRequest, BookScenario, Position
 from schemas.book_answers import BookAnswer, BookProgress
@@ -38,42 +43,6 @@ _SURFACE = TypeAdapter(SurfaceCalibrationAnswer)
 _NDJSON = "application/x-ndjson"
 _ITEMS_PER_BATCH = 10_000
 _LONGEST_WAIT_SECONDS = 60.0
-_DROPS = (httpx.ReadError, httpx.WriteError, httpx.RemoteProtocolError)
-
-
-class PricerError(Exception):
-    """A call failed; `problem` has the status, a stable code and the fields at fault."""
-
-    def __init__(self, problem: Problem) -> None:
-        super().__init__(problem)
-        self.problem = problem
-
-    def __str__(self) -> str:
-        return f"{self.problem.detail} ({self.problem.status} {self.problem.code})"
-
-
-class _Retries:
-    """What is left of one call's retries. Pricing changes nothing, so any call may be repeated."""
-
-    def __init__(self, count: int) -> None:
-        self.left = count
-        self._drops = 0
-
-    def wait(self, seconds: float) -> None:
-        self.left -= 1
-        time.sleep(seconds)
-
-    @contextmanager
-    def forgiving_a_drop(self) -> Iterator[None]:
-        """After a drop, a refused connection is forgiven too: the service may be restarting."""
-        try:
-            yield
-        except (*_DROPS, httpx.ConnectError) as error:
-            if self.left <= 0 or not (self._drops or isinstance(error, _DROPS)):
-                raise
-            # At once the first time, since most often an idle connection has just been closed.
-            self.wait(min(2**self._drops - 1, 8))
-            self._drops += 1
 
 
 class Client:
@@ -95,9 +64,9 @@ class Client:
         if api_key:
             if not api_key.strip().isprintable():
                 # Refused here, because the error from sending it would quote it.
-                raise _failure(401, "unauthorized", "the API key holds a control character")
+                raise failure(401, "unauthorized", "the API key holds a control character")
             headers[b"x-api-key"] = api_key.strip().encode()
-        with _as_pricer_error():
+        with as_pricer_error():
             self._http = httpx.Client(base_url=url, headers=headers, timeout=timeout)
         self._retries = retries
 
@@ -121,7 +90,7 @@ class Client:
         """
         remaining, offset = iter(requests), 0
         while part := list(islice(remaining, _ITEMS_PER_BATCH)):
-            with _as_pricer_error():
+            with as_pricer_error():
                 yield from self._answers(dict(enumerate(part, offset)))
             offset += len(part)
 
@@ -152,10 +121,10 @@ class Client:
             body["scenarios"] = shifts
         if greeks is not None:
             body["greeks"] = greeks if isinstance(greeks, bool) else list(greeks)
-        retries = _Retries(self._retries)
+        retries = Retries(self._retries)
         while True:
             with (
-                _as_pricer_error(),
+                as_pricer_error(),
                 retries.forgiving_a_drop(),
                 self._post("/v1/book?progress=true", body, _NDJSON, retries) as response,
             ):
@@ -188,7 +157,7 @@ class Client:
 
     def _answers(self, unanswered: dict[int, _Request]) -> Iterator[BatchResult | BatchFailure]:
         """If the connection drops, only what is still unanswered is sent again."""
-        total, retries = len(unanswered), _Retries(self._retries)
+        total, retries = len(unanswered), Retries(self._retries)
         while unanswered:
             indices, body = dict(enumerate(unanswered)), {"requests": list(unanswered.values())}
             with (
@@ -198,20 +167,20 @@ class Client:
                 for line in _lines(response.iter_bytes()):
                     item = _BATCH_ITEM.validate_json(line)
                     if item.index not in indices:
-                        raise _failure(502, "bad_answer", f"answer {item.index} was not expected")
+                        raise failure(502, "bad_answer", f"answer {item.index} was not expected")
                     item.index = indices.pop(item.index)
                     del unanswered[item.index]
                     retries.left = self._retries
                     yield item
                 if unanswered:
                     detail = f"{total - len(unanswered)} of {total} answers arrived"
-                    raise _failure(502, "bad_answer", detail)
+                    raise failure(502, "bad_answer", detail)
 
     def _call(self, path: str, body: object, answer: TypeAdapter[_T]) -> _T:
-        retries = _Retries(self._retries)
+        retries = Retries(self._retries)
         while True:
             with (
-                _as_pricer_error(),
+                as_pricer_error(),
                 retries.forgiving_a_drop(),
                 self._post(path, body, "application/json", retries) as response,
             ):
@@ -219,7 +188,7 @@ class Client:
 
     @contextmanager
     def _post(
-        self, path: str, body: object, accept: str, retries: _Retries
+        self, path: str, body: object, accept: str, retries: Retries
     ) -> Iterator[httpx.Response]:
         """A successful response, with its body still to be read."""
         content = to_json(body, exclude_none=True, fallback=_plain)
@@ -231,9 +200,9 @@ class Client:
                 if response.is_success:
                     yield response
                     return
-                wait = _retry_after(response.headers.get("retry-after", "1"))
+                wait = retry_after(response.headers.get("retry-after", "1"))
                 if response.status_code != 503 or retries.left <= 0 or wait > _LONGEST_WAIT_SECONDS:
-                    raise PricerError(_problem_in(response))
+                    raise PricerError(problem_in(response))
             retries.wait(wait)
 
 
@@ -259,7 +228,7 @@ def _book_in(
         elif "progress" in line and progress:
             progress(BookProgress.model_validate(line["progress"]))
     if summary is None:
-        raise _failure(502, "bad_answer", "the answer ended before the book's totals")
+        raise failure(502, "bad_answer", "the answer ended before the book's totals")
     answer = BookAnswer.model_validate({"positions": positions, **summary})
     answer.positions.sort(key=lambda position: position.index)
     return answer
@@ -280,42 +249,3 @@ def _lines(chunks: Iterable[bytes]) -> Iterator[bytes]:
     for chunk in chunks:
         *whole, rest = (rest + chunk).split(b"\n")
         yield from whole
-
-
-def _retry_after(header: str) -> float:
-    """The seconds to wait, from a number or a date."""
-    with suppress(ValueError):
-        return max(0.0, float(header))
-    with suppress(ValueError, TypeError):
-        return max(0.0, (parsedate_to_datetime(header) - datetime.now(UTC)).total_seconds())
-    return 1.0
-
-
-def _problem_in(response: httpx.Response) -> Problem:
-    try:
-        return Problem.model_validate_json(response.read())
-    except ValidationError:
-        detail = f"the answer is not the service's own: {response.text[:200]!r}"
-        return _failure(response.status_code, "bad_answer", detail).problem
-
-
-def _failure(status: int, code: str, detail: str) -> PricerError:
-    title = httpx.codes.get_reason_phrase(status)
-    return PricerError(Problem(status=status, title=title, detail=detail, code=code))
-
-
-@contextmanager
-def _as_pricer_error() -> Iterator[None]:
-    try:
-        yield
-    except httpx.TimeoutException as error:
-        raise _failure(504, "timed_out", "the service did not answer in time") from error
-    except httpx.InvalidURL:
-        # Its message quotes the part at fault, which may be a password.
-        raise _failure(503, "unreachable", "cannot reach the service: its URL is invalid") from None
-    except httpx.RequestError as error:
-        raise _failure(503, "unreachable", f"cannot reach the service: {error}") from error
-    except PydanticSerializationError as error:
-        raise _failure(400, "invalid_json", str(error)) from error
-    except ValidationError as error:
-        raise _failure(502, "bad_answer", "the answer is not in the service's form") from error

@@ -51,8 +51,9 @@ def served(book: dict[str, Any]) -> tuple[float, float]:
         answer = server.client.post("/v1/book", content=body).raise_for_status().json()
         seconds = time.perf_counter() - started
         assert all(part["complete"] for part in (answer["total"], *answer["scenarios"]))
-        processes = psutil.Process(server.process.pid).children(recursive=True)
-        return seconds, max(peak_megabytes(p.pid) for p in (server.process, *processes))
+        service = psutil.Process(server.process.pid)
+        processes = service, *service.children(recursive=True)
+        return seconds, max(peak_megabytes(process.pid) for process in processes)
 
 
 def run(positions: int = POSITIONS, scenarios: int = SCENARIOS) -> str:

@@ -107,7 +107,7 @@ def read_position(document: Any) -> Position:
 def _holdings(
     positions: list[Any], market: NamedMarket, greeks: bool | Sequence[str]
 ) -> list[Holding]:
-    """In the order of their first positions."""
+    """Those on the same assets come together, so that a worker still has their fitted surfaces."""
     holders: dict[tuple[str | ProblemError, tuple[int, ...]], list[Holder]] = defaultdict(list)
     for index, document in enumerate(positions):
         given = document if isinstance(document, dict) else {}
@@ -125,7 +125,7 @@ def _holdings(
             holders[ProblemError.of(failure).with_traceback(None), ()].append(holder)
     return [
         Holding(*key, Paged(held), sum(h.size for h in held), sum(abs(h.size) for h in held))
-        for key, held in holders.items()
+        for key, held in sorted(holders.items(), key=lambda each: each[0][1])
     ]
 
 

@@ -97,11 +97,11 @@ def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
 
 def _called(position: _Json) -> str:
     label = position.get("id")
-    return f"position {position['index'] + 1}" if label is None else str(label)
+    return f"positions.{position['index']}" if label is None else str(label)
 
 
 def _titled(index: int, scenario: _Json) -> str:
-    return scenario["name"] or f"scenario {index + 1}"
+    return scenario["name"] or f"scenarios.{index}"
 
 
 def _more(count: int) -> str:

@@ -84,8 +84,10 @@ def test_only_the_positions_that_a_scenario_touches_are_priced_again(monkeypatch
     positions = option("vanilla", "Acme", 1, 45), option("spread", "Brent WTI", 1, 3)
     plan = plan_book(book(*positions, scenarios=scenarios), DEFAULT_LIMIT, 10)
     setting = pickle.loads(plan.setting.pickled)
-    priced = [revalue(setting, h.terms, h.places, Run())["indices"] for h in plan.holdings]
-    assert priced == [[0], [1, 4]]
+    priced = {
+        h.places: revalue(setting, h.terms, h.places, Run())["indices"] for h in plan.holdings
+    }
+    assert priced == {(2,): [0], (1, 0): [1, 4]}
 
 
 def test_a_slow_contracts_scenarios_are_shared_out_and_each_counted_once(client):
