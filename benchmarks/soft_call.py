@@ -134,10 +134,13 @@ def draw(rng: np.random.Generator, kind: str) -> Bond:
     bond = bond._replace(recovery=float(rng.choice([0, 40, 40])), keeps_interest=has_yield)
     bond = bond._replace(dividend_yield=has_yield * coupon / 2 / trigger)
     if kind == "Opens later":
-        return bond._replace(opens=int(rng.uniform(0.1, 0.7) * years * TRADING_DAYS))
+        return bond._replace(
+            opens=int(rng.uniform(0.1, 0.7) * years * TRADING_DAYS), dividend_yield=0.0
+        )
     if kind == "Count under way":
-        spot = trigger * math.exp(rng.uniform(0, 6) * vol / math.sqrt(TRADING_DAYS))
-        return bond._replace(counted=int(rng.integers(needed)), spot=spot)
+        counted = int(rng.integers(needed))
+        height = rng.rayleigh(0.8) * vol * math.sqrt((counted + 1) / TRADING_DAYS)
+        return bond._replace(counted=counted, spot=trigger * math.exp(height))
     return bond
 
 

@@ -10,20 +10,20 @@ unbroken run ends as a Brownian meander does, at a mean of sqrt(pi / 2) per root
 
 import math
 
-import numba
 import numpy as np
 from scipy.optimize import least_squares
 from scipy.special import zeta
 
+from benchmarks.constants.day_rules import stopping_levels
 from benchmarks.timing import table
 from engines.numerics.arrays import Floats
+from engines.products.clauses import TRADING_DAYS
 from engines.products.soft_call import (
     BASE,
     ONE_DAY_OVERSHOOT,
     POWER,
     SHORT_RUN,
     SLOPE,
-    TRADING_DAYS,
     overshoot,
 )
 
@@ -36,23 +36,6 @@ RULES = sorted(
 )
 _USUAL, _VOL = (20, 30), 0.35
 _WALKS = 50_000
-_FAR_BELOW = -4.0  # from here down, the start no longer matters to how the trigger is crossed
-
-
-def _stopping_heights(needed: int, watched: int, walks: int, rng: np.random.Generator) -> Floats:
-    heights = np.empty(walks)
-    for walk in range(walks):
-        window = np.zeros(watched, dtype=np.int64)
-        height, above, day = _FAR_BELOW, 0, 0
-        while above < needed:
-            if above == 0:  # with nothing to remember, a long stay far below can be skipped
-                height = max(height, _FAR_BELOW)
-            height += rng.standard_normal()
-            above += int(height > 0) - window[day]
-            window[day] = height > 0
-            day = day + 1 if day + 1 < watched else 0
-        heights[walk] = height
-    return heights
 
 
 def formula(constants: Floats) -> Floats:
@@ -67,8 +50,8 @@ def formula(constants: Floats) -> Floats:
 def run() -> str:
     in_use = np.array([BASE, SLOPE, SHORT_RUN, POWER])
     np.testing.assert_allclose(formula(in_use), [overshoot(*rule) for rule in RULES])
-    simulate, rng = numba.njit(_stopping_heights), np.random.default_rng(0)
-    heights = np.array([simulate(*rule, _WALKS, rng) for rule in RULES])
+    rng = np.random.default_rng(0)
+    heights = np.array([stopping_levels(rule, 0, -np.inf, _WALKS, rng) for rule in RULES])
     means = heights.mean(axis=1)
     noise = (heights.std(axis=1) / means).max() / math.sqrt(_WALKS)
     best = least_squares(lambda x: formula(x) / means - 1, [1.0, 0.0, 0.0, 4.0]).x
@@ -88,7 +71,7 @@ def run() -> str:
 
     header = ["", "BASE", "SLOPE", "SHORT_RUN", "POWER", "Misfit", "Worst"]
     header += [f"At {_USUAL[0]} of {_USUAL[1]}", f"Its trigger, at {_VOL:.0%} volatility"]
-    one_day = simulate(1, 1, 40 * _WALKS, rng)
+    one_day = stopping_levels((1, 1), 0, -np.inf, 40 * _WALKS, rng)
     note = (
         f"{len(RULES)} rules, {_WALKS:,} walks each; standard errors are at most {noise:.1%}.\n"
         f"One day: {ONE_DAY_OVERSHOOT} in use, {-zeta(0.5) / math.sqrt(2 * math.pi):.6f} exactly, "

@@ -19,7 +19,7 @@ from engines.products.conditions import (
     StepCondition,
 )
 from engines.products.convertible import Convertible
-from engines.products.soft_call import stages
+from engines.products.soft_call import lag, stages, worth_of_a_day
 
 
 def bond_conditions(bond: Convertible, market: Market) -> Iterator[StepCondition]:
@@ -85,7 +85,7 @@ def _triggered(
     whole: StepCondition, trigger: Trigger, bond: Convertible, market: Market
 ) -> Iterator[StepCondition]:
     """The parts of a condition that its trigger allows."""
-    for start, end, factor in _levels(trigger, Window(whole.start, whole.end), bond, market):
+    for start, end, factor in trigger_levels(whole, trigger, bond, market):
         level, cash = factor * trigger.level.at(start), whole.cash
         cash *= math.exp(whole.growth * (start - whole.start))
         part = whole._replace(start=start, end=end, cash=cash, level_growth=trigger.level.growth)
@@ -95,10 +95,11 @@ def _triggered(
             yield part._replace(high=level * (1 + TIE))
 
 
-def _levels(
-    trigger: Trigger, window: Window, bond: Convertible, market: Market
+def trigger_levels(
+    whole: StepCondition, trigger: Trigger, bond: Convertible, market: Market
 ) -> Iterator[tuple[float, float, float]]:
     """From when to when a rule of days stands for which multiple of the trigger."""
+    window = Window(whole.start, whole.end)
     if trigger.rule is None:
         yield window.start, window.end, 1.0
         return
@@ -107,11 +108,15 @@ def _levels(
         if level == -math.inf:
             yield span.start, span.end, math.exp(trigger.side * level)
             continue
+        moved = level + trigger.slack
+        if whole.kind == CALL and span.start < span.end:
+            per_day = worth_of_a_day(bond, market, span.start, trigger.level.at(span.start))
+            moved += min(per_day * lag(trigger.rule.needed, trigger.rule.watched), level / 8)
         inner = [time for time in changes if span.start + SAME_TIME < time < span.end - SAME_TIME]
         for start, end in pairwise((span.start, *inner, span.end)):
             middle = (start + end) / 2
             deviation = _vol(market, middle, trigger.level.at(middle)) / math.sqrt(TRADING_DAYS)
-            yield start, end, math.exp(trigger.side * (level + trigger.slack) * deviation)
+            yield start, end, math.exp(trigger.side * moved * deviation)
 
 
 def _vol(market: Market, time: float, price: float) -> float:

@@ -3,8 +3,8 @@
 Close to the trigger, the value is linear in the log stock price. So, as in Broadie, Glasserman
 and Kou's correction for discrete barriers (1997), the rule acts like any barrier that stops the
 stock at the same mean level. Levels are in daily deviations beyond the trigger, and days are
-trading days. benchmarks/constants/overshoot.py fits the constants to simulated walks, and
-benchmarks/soft_call.py measures the error in the price.
+trading days. overshoot.py and day_rules.py in benchmarks/constants fit the constants to simulated
+walks, and benchmarks/soft_call.py measures the error in the price.
 """
 
 import math
@@ -12,13 +12,21 @@ from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
 
+from engines.market import Market
 from engines.numerics.time_grid import SAME_TIME
-from engines.products.clauses import TRADING_DAYS, DayRule, Window
+from engines.products.clauses import TRADING_DAYS, DayRule, Trigger, Window
+from engines.products.convertible import Convertible
 
 ONE_DAY_OVERSHOOT = 0.5826  # -zeta(1/2) / sqrt(2 pi), the constant of that correction
 BASE, SLOPE, SHORT_RUN, POWER = 0.81, 0.22, 0.36, 8
-OPENING = 0.42
-FIRST_CHANCE = 0.5
+OPENING = 0.4
+FIRST_CHANCE = 0.34
+# The variance of the level at which a walk meets a rule, over its mean squared.
+SCATTER, STRICT_SCATTER = 0.49, 0.35
+
+# Margins, which benchmarks/soft_call.py checks: with the stock short of the trigger, with a count
+# under way, and with the stock beyond the trigger for days unknown.
+_DOUBT, _DOUBT_COUNTING, _DOUBT_UNCOUNTED = 0.25, 0.8, 2.0
 
 
 class Stage(NamedTuple):
@@ -62,6 +70,53 @@ def stages(rule: DayRule, window: Window, wait: float) -> Iterator[Stage]:
             # Days before today are not known, so only those of the wait count.
             drop = opening_drop(needed, watched) * min(wait * TRADING_DAYS / watched, 1.0) ** 0.5
             yield Stage(Window(start, start), level - drop)
+
+
+def worth_of_a_day(bond: Convertible, market: Market, start: float, price: float) -> float:
+    """The rise in the level of a call from `start` on that is worth as much as a day's delay.
+
+    In that day the holder earns the bond's income over that of its shares, which stand at `price`.
+    The slope of the bond's premium at the barrier is a rough one.
+    """
+    stock, credit, life = market.assets[0], market.credit, bond.maturity
+    left, vol = 0.75 * (life - start), stock.black_vol(life)
+    if left * vol <= SAME_TIME:
+        return 0.0
+    rate, hazard, recovery = float(market.rate.integral(life)) / life, 0.0, 0.0
+    if credit and credit.recovery < 1:
+        hazard, recovery = float(credit.curve.integral(life)) / life, credit.recovery
+        hazard /= 1 - recovery if credit.quote == "spread" else 1.0
+    paid = sum(d.amount / price + d.fraction for d in market.dividends(0, life))
+    paid = 0.0 if bond.protection else (paid + float(stock.yield_curve.integral(life))) / life
+    coupon = sum(c.amount for c in bond.coupons) / (sum(c.years for c in bond.coupons) or 1.0)
+    parity = bond.ratio * price
+    if (income := coupon + hazard * recovery * bond.face - paid * parity) <= 0:
+        return 0.0
+    # For each unit of log price below the barrier: the discounted years until it, and the put.
+    drift, deviation = rate + hazard - paid - vol**2 / 2, vol * math.sqrt(left)
+    endless = (drift + math.sqrt(drift**2 + 2 * max(rate + hazard, 0.0) * vol**2)) / 2
+    years = 1 / math.hypot(endless, vol * math.sqrt(math.pi / 8 / left))
+    upper = (math.log(parity / bond.face) + (drift + vol**2) * left) / deviation
+    slope = income * years + parity * math.erfc(upper / math.sqrt(2))
+    return income / (slope * vol * math.sqrt(TRADING_DAYS))
+
+
+def lag(needed: int, watched: int) -> float:
+    """The days by which the rule is met later than its barrier, on average.
+
+    A walk's squared level grows as the days do, so they are the variance of where it is met.
+    """
+    strictness = (needed - 1) / max(watched - 1, 1)
+    return (SCATTER + (STRICT_SCATTER - SCATTER) * strictness**4) * overshoot(needed, watched) ** 2
+
+
+def doubt(trigger: Trigger, start: float, spot: float) -> float:
+    """How far a rule's levels may be off, in daily deviations, if it applies from `start`."""
+    if not (trigger.rule and trigger.rule.reaches_today(start)):
+        return _DOUBT
+    if trigger.rule.counted is not None:
+        return _DOUBT_COUNTING
+    return _DOUBT_UNCOUNTED if trigger.side * (spot - trigger.level.at(0.0)) > 0 else _DOUBT
 
 
 def _counting(needed: int, watched: int, counted: int, window: Window) -> Iterator[Stage]:

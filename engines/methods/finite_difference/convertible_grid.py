@@ -19,6 +19,7 @@ from engines.models.short_rate import fitted_rates, forward_steps, stock_carry
 from engines.numerics.arrays import Ints
 from engines.numerics.time_grid import GRADED, SAME_TIME, step_times
 from engines.products.schedule import FIRST, LAST, NOTICE, Schedule, schedule_of
+from engines.products.soft_call import doubt
 from engines.risk.bond import bond_greeks, bond_repricings
 from engines.risk.bumping import Bumps
 from engines.risk.refinement import ErrorModel, Margins
@@ -28,14 +29,12 @@ _RATE_DEVIATIONS = 4.5
 # At level 0: the steps of a bond without events and of a call's notice, and the lines on either
 # side of today's short rate.
 _STEPS = 7
-_NOTICE_STEPS = 2
+_NOTICE_STEPS = 4
 _RATE_LINES = 5
 _USUAL_FINEST = 3
 _WORK_PER_NODE = 20
 _WORK_ACROSS_PLANES = 100
 _BYTES_PER_NODE = 100
-# A rule of days is priced as though its levels were this many daily deviations off, at most.
-_RULE_SLACK, _COUNTING_SLACK = 0.15, 0.35
 
 
 class ConvertibleGrid(Grid):
@@ -49,8 +48,11 @@ class ConvertibleGrid(Grid):
         self._is_local = job.market.assets[0].has_surface
         self._life = life = max(job.contract.maturity, SAME_TIME)
         self._mesh, self._planes = BondMesh(job, schedule, model), PlaneLayout(job, schedule)
-        # The cash part jumps wherever a right is used, which makes convergence less regular.
-        caution = 2.0 if model.splits_cash else 1.0
+        # Jumps make convergence less regular: the cash part's wherever a right is used, and the
+        # value's at the edges of some clauses.
+        bond = job.contract
+        has_edges = bond.contingency or bond.resets or any(put.trigger for put in bond.puts)
+        caution = 2.0 if model.splits_cash or schedule.is_intricate or has_edges else 1.0
         margins = Margins(last=1.5 * caution, correction=0.75 * caution)
         self.error_model = ErrorModel(SECOND_ORDER, lambda _: margins, noisy=True)
 
@@ -112,11 +114,12 @@ class ConvertibleGrid(Grid):
     def day_rule_error(self) -> float | None:
         """The likely error of pricing rules of days as triggers: benchmarks/soft_call.py."""
         bond, level = self.job.contract, self.life_level
-        if not (rules := bond.day_rules()):
+        if not bond.day_rules():
             return None
-        is_counting = any(rule.reaches_today(start) for rule, start in rules)
-        slack = _COUNTING_SLACK if is_counting else _RULE_SLACK
-        moved = bond.with_triggers(lambda trigger: replace(trigger, slack=slack))
+        start, spot = min(start for _, start in bond.day_rules()), self._model.spot
+        moved = bond.with_triggers(
+            lambda trigger: replace(trigger, slack=doubt(trigger, start, spot))
+        )
         price = self.value(level, replace(self.job, contract=moved)).price
         return abs(price - self.own_value(level).price)
 

@@ -31,7 +31,7 @@ class _Stretch:
 
     def count(self, level: int) -> int:
         reach = math.asinh(abs(self.sparse - self.dense) / self.width)
-        return math.ceil(max(reach / _SPACING, 2) / _SHRINKING**level)
+        return math.ceil(max(reach / _SPACING, 3) / _SHRINKING**level)
 
     def logs(self, level: int) -> Floats:
         reach = math.asinh((self.sparse - self.dense) / self.width)

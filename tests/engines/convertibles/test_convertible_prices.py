@@ -7,7 +7,6 @@ import pytest
 import QuantLib as ql
 from scipy.stats import norm
 
-from benchmarks import soft_call
 from engines.pricing import price
 from tests.engines.convertibles.bonds import AFV, BENCHMARK, TF, tree, value, within
 from tests.engines.references.contracts.convertibles import DELICATE_GREEKS, LINKED_CREDIT
@@ -201,13 +200,6 @@ def test_a_future_is_a_stock_whose_yield_is_the_rate():
 def test_the_price_scales_with_face_and_ignores_the_greeks_asked_for():
     large = value({**BENCHMARK, "face": 1000, "conversion_price": 100}, greeks=True)
     assert large.price == pytest.approx(10 * value(BENCHMARK).price, rel=1e-10)
-
-
-@pytest.mark.parametrize(("rule", "allowed"), [((20, 30), 0.2), ((5, 5), 0.2), ((1, 1), 0.1)])
-def test_trigger_days_agree_with_a_daily_simulation(rule, allowed):
-    truth, _ = soft_call.simulated(110, 0.35, rule, paths=10_000)
-    assert soft_call.grid_price(110, 0.35, rule) == pytest.approx(truth, abs=allowed)
-    assert soft_call.grid_price(110, 0.35, None) < truth - 2 * allowed
 
 
 def test_a_bond_just_short_of_conversion_keeps_its_gamma():

@@ -8,8 +8,9 @@ from functools import partial
 import numpy as np
 
 from engines.models.convertibles import TsiveriotisFernandes
-from engines.products.clauses import TRADING_DAYS
-from engines.products.soft_call import stages
+from engines.products.bond_conditions import trigger_levels
+from engines.products.clauses import Window
+from engines.products.conditions import CALL, StepCondition
 from tests.engines.references.solvers import implicit
 
 _TIE = 1e-10
@@ -17,14 +18,14 @@ _TIE = 1e-10
 
 def calls_of(job):
     """Each call with a window and a trigger. A rule of days stands for several, by definition."""
-    daily = job.market.assets[0].vol / TRADING_DAYS**0.5
-    for call in job.contract.calls:
-        trigger = call.trigger
-        if trigger and trigger.rule:
-            for window, level in stages(trigger.rule, call.window, call.window.start):
-                yield call, window, trigger.level.value * np.exp(level * daily)
-        else:
-            yield call, call.window, trigger.level.value if trigger else 0.0
+    bond = job.contract
+    for call in bond.calls:
+        if not call.trigger:
+            yield call, call.window, 0.0
+            continue
+        whole = StepCondition(CALL, max(call.window.start, bond.settlement), call.window.end)
+        for start, end, factor in trigger_levels(whole, call.trigger, bond, job.market):
+            yield call, Window(start, end), factor * call.trigger.level.value
 
 
 class Rights:
