@@ -4,50 +4,60 @@ An asset's path depends on no other's spot. So the value with any two spots bump
 those walks and the others' outcomes, already joined.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from engines.methods.monte_carlo.sampler import Outcome, Sampler
-from engines.methods.monte_carlo.tracks import track_of
+from engines.methods.monte_carlo.tracks import Track, track_of
 from engines.numerics.arrays import Floats
 
 
 class Curvature:
-    """`bumps` are in the log spots, or in a normal asset's spot. A surface is refitted to them."""
+    """`bumps` are in the log spots, or in a normal asset's spot. A surface is refitted to them.
 
-    def __init__(self, sampler: Sampler, bumps: Floats) -> None:
-        self._sampler, self._bumps, market = sampler, bumps, sampler.job.market
-        self._is_normal = np.array([asset.is_normal for asset in market.assets])
-        self._tracks = [
-            [
-                track_of(market.with_asset(i, spot=spot), i, sampler.times, sampler.nodes[i])
-                for i, spot in enumerate(spots.tolist())
-            ]
-            for shifts in (bumps, -bumps)
-            for spots in [np.where(self._is_normal, market.spots + shifts, self._grown(shifts))]
-        ]
-        # By direction: with assets i and j bumped, and on the diagonal with one alone.
-        self._sums, self._base, self._paths = np.zeros((2, len(bumps), len(bumps))), 0.0, 0
+    A level close by leaves room only for a small bump, whose second difference is noisy. Such an
+    asset's own gamma comes from one and two of its longer `strides`, which lead away from the level.
+    """
 
-    def _grown(self, shifts: Floats) -> Floats:
-        return self._sampler.job.market.spots * np.exp(shifts * ~self._is_normal)
+    def __init__(self, sampler: Sampler, bumps: Floats, strides: Floats) -> None:
+        self._sampler, self._bumps, self._strides = sampler, bumps, strides
+        self._tracks = [[self._track(*each) for each in enumerate(s)] for s in (bumps, -bumps)]
+        self._far_tracks = {
+            index: [self._track(index, count * strides[index]) for count in (1, 2)]
+            for index in np.flatnonzero(abs(strides) > bumps).tolist()
+        }
+        # Up and down: with assets i and j bumped, and on the diagonal with one alone.
+        self._sums, self._far_sums = np.zeros((2, len(bumps), len(bumps))), np.zeros((2, len(bumps)))
+        self._base, self._paths = 0.0, 0
+
+    def _track(self, index: int, shift: float) -> Track:
+        sampler, market = self._sampler, self._sampler.job.market
+        asset = market.assets[index]
+        spot = asset.spot + shift if asset.is_normal else asset.spot * math.exp(shift)
+        moved = market.with_asset(index, spot=float(spot))
+        return track_of(moved, index, sampler.times, sampler.nodes[index])
 
     def add(self, shocks: Floats, outcomes: list[Outcome]) -> None:
-        sampler, settlement, join = (
-            self._sampler,
-            self._sampler.settlement,
-            self._sampler.settlement.join,
-        )
+        follow, settlement = self._sampler.follow, self._sampler.settlement
         terms, alive = _stacked(outcomes)
-        self._base += float(settlement.values(join.reduce(terms), alive.prod(axis=0)).sum())
+        self._base += self._total(outcomes)
         self._paths += terms.shape[1]
         for sums, tracks in zip(self._sums, self._tracks, strict=True):
-            moved, left = _stacked([sampler.follow(i, t, shocks) for i, t in enumerate(tracks)])
+            moved, left = _stacked([follow(i, track, shocks) for i, track in enumerate(tracks)])
             for first in range(len(terms)):
-                joined = _with_pairs(join, terms, moved, first)
+                joined = _with_pairs(settlement.join, terms, moved, first)
                 values = settlement.values(joined, _with_pairs(np.multiply, alive, left, first))
                 sums[first, first:] += values.sum(axis=1)
+        for index, tracks in self._far_tracks.items():
+            others = outcomes[:index] + outcomes[index + 1 :]
+            totals = [self._total([*others, follow(index, track, shocks)]) for track in tracks]
+            self._far_sums[:, index] += totals
+
+    def _total(self, outcomes: list[Outcome]) -> float:
+        (terms, alive), settlement = _stacked(outcomes), self._sampler.settlement
+        return float(settlement.values(settlement.join.reduce(terms), alive.prod(axis=0)).sum())
 
     def gamma(self) -> Floats:
         ups, downs = (self._sums - self._base) / self._paths
@@ -55,8 +65,20 @@ class Curvature:
         own = bends.diagonal()
         crosses = np.triu(bends - own - own[:, None], 1) / 2
         bends = (crosses + crosses.T + np.diag(own)) / np.outer(self._bumps, self._bumps)
-        units = np.where(self._is_normal, 1.0, self._sampler.job.market.spots)
-        return (bends - np.diag(slopes * ~self._is_normal)) / np.outer(units, units)
+        for index in self._far_tracks:
+            bends[index, index] = self._one_sided(index, slopes[index])
+        market = self._sampler.job.market
+        is_log = np.array([not asset.is_normal for asset in market.assets])
+        units = np.where(is_log, market.spots, 1.0)
+        return (bends - np.diag(slopes * is_log)) / np.outer(units, units)
+
+    def _one_sided(self, index: int, slope: float) -> float:
+        """Exact for a cubic, and the central difference if the stride is the bump."""
+        stride, bump = self._strides[index], self._bumps[index]
+        changes = (self._far_sums[:, index] - self._base) / self._paths
+        near, far = changes - slope * stride * np.array([1, 2])
+        share = (stride**2 - bump**2) / (8 * stride**2 - 2 * bump**2)
+        return float((near - share * far) / stride**2 / (1 / 2 - 2 * share))
 
 
 def _stacked(outcomes: Sequence[Outcome]) -> tuple[Floats, Floats]:

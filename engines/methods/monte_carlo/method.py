@@ -51,7 +51,7 @@ def monte_carlo(job: OptionJob) -> Valuation:
         {**method, "standard_error": error},
         STANDARD_ERRORS * error,
         greeks=mix_greeks((count / paths for count in counts), greeks),
-        warnings=_thin_sample(job, price, error),
+        warnings=thin_sample(job, price, error),
     )
 
 
@@ -120,7 +120,7 @@ def _pathwise(job: OptionJob, prices: Floats, width: float, price: float) -> Exp
     return Exposure(price, cash_delta * scale, cash_gamma * scale)
 
 
-def _thin_sample(job: OptionJob, price: float, error: float) -> tuple[Notice, ...]:
+def thin_sample(job: OptionJob, price: float, error: float) -> tuple[Notice, ...]:
     """A standard error is itself an estimate, and a poor one if few paths carry the value."""
     payoff, market, paths = job.contract.payoff, job.market, job.method.paths
     variance = float(market.variances(job.contract.expiry).max())

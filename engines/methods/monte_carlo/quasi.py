@@ -6,14 +6,14 @@ from dataclasses import replace
 from engines.job import UNAFFORDABLE, Cost, OptionJob
 from engines.methods.monte_carlo.replicas import (
     FEWEST_POINTS,
-    FIRST_ORDER,
-    REPLICAS,
     Estimate,
     Replicas,
+    bounded,
 )
-from engines.methods.monte_carlo.sensitivities import Batch, greeks_cost, simulated_greeks
+from engines.methods.monte_carlo.sensitivities import Batch, greek_timelines, greeks_cost, simulated_greeks
 from engines.methods.monte_carlo.timeline import Timeline, barriers_of, has_jumps, has_step_bias, timeline_of
 from engines.numerics.extrapolation import extrapolate
+from engines.numerics.sobol import REPLICAS
 from engines.products.payoffs import Digital
 from engines.risk.convergence import GreekLadder, converge_greeks
 from engines.risk.mixing import combine_greeks
@@ -27,19 +27,18 @@ _FIRST_WORK, _FIRST_DOUBLINGS = 4e7, (2, 7)  # for the first paths of the price
 _GREEK_WORK, _GREEK_PATHS = (1e8, 4e8), (2**12, 2**18)
 _PATIENCE = 1.6e9
 _NARROWING = 1.25  # of blurs and bumps, from one level of the Greeks to the next
-_SHORTEST = 0.01  # of the life: the Greeks halve no shorter step
 _MANY_DATES = 24
 
 
 def default_share(job: OptionJob) -> float:
     """The default tolerance as a share of the scale. Jumps and many steps make paths noisy."""
-    barriers, assets = barriers_of(job.contract), job.market.assets
+    barriers, is_local = barriers_of(job.contract), any(a.has_surface for a in job.market.assets)
     dates = 0 if barriers is None else len(barriers.times) if barriers.times else math.inf
     if isinstance(job.contract.payoff, Digital):
-        return 1.5e-3 if dates > 1 else 5e-4
+        return 2e-3 if dates > 1 else 5e-4
     if dates > _MANY_DATES:
-        return 5e-4
-    return 2e-4 if dates > 1 or any(asset.has_surface for asset in assets) else 1e-4
+        return 8e-4 if is_local and dates < math.inf else 5e-4
+    return 2e-4 if dates > 1 or is_local else 1e-4
 
 
 def price_by_simulation(job: OptionJob) -> Valuation:
@@ -80,11 +79,7 @@ def price_by_simulation(job: OptionJob) -> Valuation:
         "paths": REPLICAS * FEWEST_POINTS << doublings,
         "steps": replicas.timeline_at(fewest + level).steps,
     }
-    is_owed = isinstance(payoff := job.contract.payoff, Digital) and (
-        payoff.cash < 0 or payoff.pays_asset
-    )
-    price = price if is_owed else max(price, 0.0)  # extrapolation may have undershot
-    return Valuation(price, method, error, error <= tolerance, greeks, doubts)
+    return Valuation(bounded(job, price), method, error, error <= tolerance, greeks, doubts)
 
 
 def least_cost(job: OptionJob) -> Cost:
@@ -109,27 +104,19 @@ def _first_doublings(replicas: Replicas) -> int:
 def _greek_ladder(job: OptionJob) -> GreekLadder:
     """Each level has other paths and more of them, shorter steps, and narrower blurs."""
     base = timeline_of(job, bridge_dense_dates=True)
-    shortest = _SHORTEST * job.contract.expiry if has_step_bias(job, base) else math.inf
-
-    def timelines(level: int) -> list[Timeline]:
-        coarse, fine = (base.halved(level + more, shortest / 2**level) for more in (0, 1))
-        return [coarse, fine] if fine.steps > coarse.steps else [fine]
 
     def cost(level: int, names: frozenset[str], paths: int) -> Cost:
-        costs = [greeks_cost(replace(job, greeks=names), each, paths) for each in timelines(level)]
-        return Cost(sum(each.work for each in costs), costs[-1].memory)
+        return greeks_cost(replace(job, greeks=names), greek_timelines(job, base, level), paths)
 
     # Every request takes the same paths, whichever Greeks it names.
     paths, gamma = _GREEK_PATHS[1], frozenset({"gamma"})
     while paths > _GREEK_PATHS[0] and cost(0, gamma, paths).work > _GREEK_WORK[has_jumps(job.contract)]:
         paths //= 2
-    growth = 2 if shortest < math.inf else 4
+    growth = 2 if has_step_bias(job, base) else 4
 
     def greeks_at(level: int, names: frozenset[str]) -> Greeks:
         batch = Batch(paths * growth**level, REPLICAS + level, _NARROWING ** (level - 1))
-        lines, asked = timelines(level), replace(job, greeks=names)
-        parts = [simulated_greeks(asked, each, batch, lines[-1]) for each in lines]
-        found = combine_greeks(lambda v: extrapolate((1, 2)[: len(v)], v, FIRST_ORDER), parts)
+        found = simulated_greeks(replace(job, greeks=names), greek_timelines(job, base, level), batch)
         return Greeks(**{name: value for name, value in vars(found).items() if name in names})
 
     return GreekLadder(

@@ -1,6 +1,5 @@
 """Prices on ever finer timelines from independent scramblings, whose spread gives the noise."""
 
-import math
 from functools import cache
 from typing import NamedTuple
 
@@ -8,14 +7,14 @@ import numpy as np
 
 from engines.job import Cost, OptionJob
 from engines.methods.monte_carlo.sampler import Sampler, sampling_cost
-from engines.methods.monte_carlo.timeline import Timeline, has_jumps, has_step_bias
+from engines.methods.monte_carlo.timeline import FIRST_ORDER, Timeline, has_jumps, has_step_bias
 from engines.methods.monte_carlo.widths import Widths
 from engines.numerics.arrays import Floats
 from engines.numerics.extrapolation import extrapolate
+from engines.numerics.sobol import REPLICAS, noise_of
+from engines.products.payoffs import Digital
 
-REPLICAS, FEWEST_POINTS = 16, 64
-FIRST_ORDER = (1.0,)
-_STANDARD_ERRORS = 4.0  # Student's t with 15 degrees of freedom passes this once in 860
+FEWEST_POINTS = 64
 _SHORT_STEP, _THINNING = 1 / 40, 5  # of the life; halvings of the number of paths
 # The bias falls by a factor between these at each halving: from order 1/2 to beyond order 1.
 _SLOWEST, _FASTEST = 0.72, 0.35
@@ -41,12 +40,9 @@ class Replicas:
     """
 
     def __init__(self, job: OptionJob, timeline: Timeline) -> None:
-        self._job, self.spent, self.fewest_halvings = job, 0.0, 0
+        self._job, self.spent, self.fewest_halvings = job, 0.0, fewest_halvings(job, timeline)
         self.timeline_at, self._sampler_for = cache(timeline.halved), cache(self._sampler)
         self._sums: dict[_Run, list[Floats]] = {}
-        is_fine = np.diff(timeline.times).max() < _SHORT_STEP * job.contract.expiry
-        if has_step_bias(job, timeline):
-            self.fewest_halvings = 1 if is_fine else 2
         self._is_thinned = self.fewest_halvings == 1 and not timeline.bridged[1]
 
     def cost(self, halvings: int, doublings: int) -> Cost:
@@ -66,10 +62,9 @@ class Replicas:
         means = np.array([self._means(run, self._fewer(doublings)) for run in runs])
         prices = list(means - means[0] + self._means(_Run(0, False), doublings))
         limits = extrapolate([2**each for each in range(len(prices))], prices, FIRST_ORDER)
-        noise = _STANDARD_ERRORS * float(limits.std(ddof=1)) / math.sqrt(REPLICAS)
         unseen = self._rare_payment() / (REPLICAS * FEWEST_POINTS * 2**doublings)
         corrections = np.diff(means.mean(axis=1)).tolist()
-        return Estimate(float(limits.mean()), max(noise, unseen), _bias(corrections))
+        return Estimate(float(limits.mean()), max(noise_of(limits), unseen), step_bias(corrections))
 
     def _fewer(self, doublings: int) -> int:
         return max(doublings - _THINNING * self._is_thinned, 0)
@@ -99,7 +94,20 @@ class Replicas:
         return 3 * option.scale(market) * (deviation > 0 if has_jumps(option) else min(deviation, 1.0) / 2)
 
 
-def _bias(corrections: list[float]) -> float:
+def fewest_halvings(job: OptionJob, timeline: Timeline) -> int:
+    """That show the steps' bias: two, or one if the steps are short already."""
+    is_fine = np.diff(timeline.times).max() < _SHORT_STEP * job.contract.expiry
+    return (1 if is_fine else 2) * has_step_bias(job, timeline)
+
+
+def bounded(job: OptionJob, price: float) -> float:
+    """Extrapolation may undershoot 0, which only a digital that can pay less may do."""
+    payoff = job.contract.payoff
+    may_owe = isinstance(payoff, Digital) and (payoff.cash < 0 or payoff.pays_asset)
+    return price if may_owe else max(price, 0.0)
+
+
+def step_bias(corrections: list[float]) -> float:
     """What extrapolation to first order may have left."""
     if len(corrections) < 2:
         return abs(sum(corrections))

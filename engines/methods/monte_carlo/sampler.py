@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engines.job import Cost, OptionJob
-from engines.methods.monte_carlo.draws import SOBOL_COORDINATES, Draws
+from engines.methods.monte_carlo.draws import Draws
 from engines.methods.monte_carlo.mixer import Mixer
 from engines.methods.monte_carlo.settlement import Blurs, Settlement, payments_of
 from engines.methods.monte_carlo.survival import Guard, survive
@@ -77,7 +77,7 @@ class Sampler:
         ]
         self.correlations, self.shares = step_correlations(market, times)
         self.mixer = Mixer(self.correlations)
-        self.draws = Draws(timeline, self.correlations.shape[1], SOBOL_COORDINATES * is_quasi)
+        self.draws = Draws(timeline, self.correlations.shape[1], is_quasi)
         self.bridged, self._watched = timeline.watches()
         self._give = _RECESSION * np.sqrt(timeline.gap / np.maximum(np.diff(times), 1e-300))
         self._blurs = blurs or Blurs(0.0, np.zeros(count), np.zeros((count, timeline.steps)))
@@ -89,7 +89,7 @@ class Sampler:
         size = _block_size(self.timeline.steps * self.correlations.shape[1])
         _keep_freed_memory()
         for start in range(first, last, size):
-            yield self.draws.normals(seed, start, min(size, last - start))
+            yield self.draws.normals(seed, range(start, min(start + size, last)))
 
     def values(self, normals: Floats) -> Floats:
         """What each path is worth today."""

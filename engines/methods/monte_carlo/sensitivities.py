@@ -4,6 +4,7 @@ The transposed pass gives the derivatives to the market's tables, so the shared 
 further paths. Jumps are blurred, and dense dates are bridged, to leave each path smooth.
 """
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,12 +15,16 @@ from engines.methods.monte_carlo.adjoint import Adjoint
 from engines.methods.monte_carlo.curvature import Curvature
 from engines.methods.monte_carlo.mixer import Mixer
 from engines.methods.monte_carlo.sampler import Sampler, sampling_cost
-from engines.methods.monte_carlo.timeline import Timeline
+from engines.methods.monte_carlo.timeline import FIRST_ORDER, Timeline, has_step_bias
+from engines.numerics.arrays import Floats
+from engines.numerics.extrapolation import extrapolate
+from engines.risk.mixing import combine_greeks
 from engines.methods.monte_carlo.widths import Widths
 from engines.risk.bumping import Bumps, bumped_greeks
 from engines.valuation import Greeks
 
 _BUMPS = Bumps(spot=1e-6, vol=1e-6, rate=1e-6, time=1e-6, one_sided=True)
+_SHORTEST = 0.01  # of the life: no shorter step is halved at first
 # Paths have no derivative to the correlations of a singular matrix; it is taken this far inside.
 _LEAST_EIGENVALUE = 2e-3
 # Against a path's value alone, and then in work: a pair of assets in a path, and a bumped table.
@@ -35,15 +40,28 @@ class Batch(NamedTuple):
     is_quasi: bool = True
 
 
-def simulated_greeks(
-    job: OptionJob, timeline: Timeline, batch: Batch, widths_on: Timeline
-) -> Greeks:
-    """Spots are bumped as suits `widths_on`, so that two timelines can share their bumps."""
+def greek_timelines(job: OptionJob, base: Timeline, halvings: int) -> list[Timeline]:
+    """Two to extrapolate between, or one whose steps are exact or very short."""
+    shortest = _SHORTEST * job.contract.expiry if has_step_bias(job, base) else math.inf
+    coarse, fine = (base.halved(halvings + more, shortest / 2**halvings) for more in (0, 1))
+    return [coarse, fine] if fine.steps > coarse.steps else [fine]
+
+
+def simulated_greeks(job: OptionJob, timelines: list[Timeline], batch: Batch) -> Greeks:
+    bumps = Widths(job, timelines[-1], batch.fineness).spot_bumps()
+    parts = [_greeks_on(job, timeline, batch, bumps) for timeline in timelines]
+    return combine_greeks(lambda each: extrapolate((1, 2)[: len(each)], each, FIRST_ORDER), parts)
+
+
+def greeks_cost(job: OptionJob, timelines: list[Timeline], paths: int) -> Cost:
+    costs = [_cost_on(job, timeline, paths) for timeline in timelines]
+    return Cost(sum(cost.work for cost in costs), costs[-1].memory)
+
+
+def _greeks_on(job: OptionJob, timeline: Timeline, batch: Batch, bumps: tuple[Floats, Floats]) -> Greeks:
     blurs = Widths(job, timeline, batch.fineness).blurs()
     sampler = Sampler(job, timeline, blurs, batch.is_quasi)
-    curvature = None
-    if "gamma" in job.greeks:
-        curvature = Curvature(sampler, Widths(job, widths_on, batch.fineness).spot_bumps())
+    curvature = Curvature(sampler, *bumps) if "gamma" in job.greeks else None
     adjoint = _run(sampler, batch, curvature)
     if (shortfall := _LEAST_EIGENVALUE - sampler.mixer.least_variance) > 0:
         identity = np.eye(sampler.correlations.shape[1])
@@ -63,7 +81,7 @@ def simulated_greeks(
     )
 
 
-def greeks_cost(job: OptionJob, timeline: Timeline, paths: int) -> Cost:
+def _cost_on(job: OptionJob, timeline: Timeline, paths: int) -> Cost:
     market, has_gamma = job.market, "gamma" in job.greeks
     count, tables = len(market.assets), sampling_cost(job, timeline, 0)
     walking = sampling_cost(job, timeline, paths).work - tables.work

@@ -13,6 +13,8 @@ from engines.products.option import Option
 from engines.products.path_terms import Barriers
 from engines.products.payoffs import Digital
 
+FIRST_ORDER = (1.0,)  # of the steps' bias
+
 _SAME = 1e-9  # of the life
 _STEPS, _MOST_STEPS = 4, 128  # before any halving, and besides the contract's own dates
 _GRADING = 1.5  # early steps are shorter, for steep early smiles and for a spot beside a level
@@ -22,7 +24,7 @@ _CORRIDOR = 4.0  # deviations of one step between two levels, so that a bridge m
 # Watching dates are dense if there are this many and no gap is thrice the mean.
 _DENSE, _EVEN = 48, 3.0
 # Within this many deviations of one gap from a level, the first few dates count one by one.
-_NEAR, _FIRST_DATES = 4.0, 3
+_NEAR, _FIRST_DATES = 2.25, 3
 
 
 @dataclass(frozen=True, eq=False)

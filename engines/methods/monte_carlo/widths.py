@@ -14,6 +14,7 @@ from engines.numerics.arrays import Floats
 from engines.products.payoffs import Digital, Geometric, Rainbow, WeightedSum
 
 _KINK, _JUMP, _LEVEL, _BUMP = 0.4, 0.9, 2.0, 0.25
+_STRIDE = 1.6  # times what a level cuts off a bump
 _CROSSING = 0.4  # deviations of the first step by which a bump may pass a bridged level
 _LEAST_APART = 0.15
 _LARGEST_DEVIATION = 0.6  # a lognormal density bends on a smaller scale than any more than this
@@ -41,39 +42,44 @@ class Widths:
         jumps = _JUMP * narrowing * self._deviations
         return Blurs(kink / self._fineness, jumps, narrowing[:, None] * self._level_widths())
 
-    def spot_bumps(self) -> Floats:
-        job, timeline = self._job, self._timeline
-        reach = self._deviations.copy()
-        if isinstance(job.contract.payoff, Rainbow | Digital):
-            reach *= self._apart()
-        else:
-            reach = np.minimum(
-                reach, self._index_deviation() / np.maximum(abs(self._slopes), 1e-300)
-            )
-        if barriers := barriers_of(job.contract):
-            distances = abs(level_distances(job, barriers)).min(axis=0)
-            whole = self._capped(np.sqrt(job.market.variances(job.contract.expiry)))
-            reach = np.where(reach > 0, reach, whole)
-            reach = np.where(
-                np.isfinite(distances), np.minimum(reach, whole * self._apart()), reach
-            )
-            reach = np.minimum(reach, self._room(distances, timeline) / _BUMP)
+    def spot_bumps(self) -> tuple[Floats, Floats]:
+        """Each asset's bump, and its stride away from a level that leaves that too little room."""
+        job, bumps = self._job, _BUMP / self._fineness * self._reach()
         least = _LEAST_BUMP * np.where(self._is_normal, job.market.sizes(job.contract.expiry), 1.0)
-        return np.maximum(_BUMP * reach / self._fineness, least)
+        if (barriers := barriers_of(job.contract)) is None:
+            return np.maximum(bumps, least), np.zeros(len(bumps))
+        below, above = distances = abs(level_distances(job, barriers))
+        held, (start, end) = np.minimum(bumps, self._room(distances.min(axis=0))), self._timeline.bridged
+        strides = np.minimum(held + _STRIDE * (bumps - held), distances.max(axis=0) / 3)
+        # Beside a level that is watched on dates, the value bends too sharply for a stride.
+        return np.maximum(held, least), np.where(below < above, strides, -strides) * (start == 0 < end)
 
-    def _room(self, distances: Floats, timeline: Timeline) -> Floats:
+    def _reach(self) -> Floats:
+        """The move of each spot over which the value bends."""
+        job, reach = self._job, self._deviations
+        if isinstance(job.contract.payoff, Rainbow | Digital):
+            reach = reach * self._apart()
+        else:
+            reach = np.minimum(reach, self._index_deviation() / (abs(self._slopes) + 1e-300))
+        if barriers := barriers_of(job.contract):
+            whole = self._capped(np.sqrt(job.market.variances(job.contract.expiry))) * self._apart()
+            corridors = level_distances(job, barriers)
+            watched = np.minimum(np.where(reach > 0, reach, np.inf), whole)
+            watched = np.minimum(watched, abs(corridors.sum(axis=0)) / 3)
+            reach = np.where(np.isfinite(corridors).any(axis=0), watched, reach)
+        return reach
+
+    def _room(self, distances: Floats) -> Floats:
         """The largest bump for spots at these distances from their levels."""
-        market, (start, end) = self._job.market, timeline.bridged
-        if start or not end:
+        market, timeline = self._job.market, self._timeline
+        if timeline.bridged[0] or not timeline.bridged[1]:
             first = timeline.dates[0] if len(timeline.dates) else self._job.contract.expiry
             return _BUMP * np.hypot(distances, np.sqrt(market.variances(first)))
-        if timeline.gap:
-            return distances / 2
         first = timeline.times[1]
         variances = market.variances(first)
         # Against a strong carry, the value rises from the level in less than a deviation.
         pull = np.sqrt(variances) + abs(market.carry(first)) + 1e-300
-        return distances / 2 + _CROSSING * variances / pull
+        return 0.75 * distances + _CROSSING * variances / pull
 
     def _level_widths(self) -> Floats:
         """By asset and step: a share of the move from the date before, or on to the next."""
