@@ -26,7 +26,7 @@ Words = NDArray[np.uint32]
 
 
 def sobol_normals(coordinates: int, seed: int, points: range, is_quasi: bool = True) -> Floats:
-    """By coordinate and point. Beyond 512 coordinates, or unless `is_quasi`, they are pseudo-random.
+    """By coordinate and point. Past 512 coordinates, or unless `is_quasi`, pseudo-random.
 
     Of Sobol `points` there must be a power of two, which divides the first one's number.
     """

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from engines.job import FREE, Cost, OptionJob
-from engines.methods.analytic.fixings import Fixings, Slopes
 from engines.methods.analytic.first_factor import along_first_factor
+from engines.methods.analytic.fixings import Fixings, Slopes
 from engines.methods.analytic.spread import ROUNDING
 from engines.methods.terminated import price_certain
 from engines.numerics.arrays import Floats

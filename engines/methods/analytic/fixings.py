@@ -16,8 +16,8 @@ _BUMPS = Bumps(spot=1e-6, vol=1e-6, rate=1e-6, time=1e-6, one_sided=True)
 class Slopes(NamedTuple):
     """An undiscounted value, with its derivatives `to_forwards` by date and asset.
 
-    `bends` are its second derivatives in the log forwards (or normal ones), less the first. Those of
-    two fixings are summed at the earlier date, since that date's covariance is theirs.
+    `bends` are its second derivatives in the log forwards (or normal ones), less the first. Those
+    of two fixings are summed at the earlier date, since that date's covariance is theirs.
     """
 
     value: float
@@ -41,7 +41,9 @@ class Fixings:
             np.add.at(self.weights[:, index], np.searchsorted(self._times, times), each)
             self.known += each * sum(averaging.fixings[index])
             for dividend in market.dividends(index, job.contract.expiry):
-                self._kept[self._times >= dividend.time * (1 - 1e-9), index] *= 1 - dividend.fraction
+                self._kept[self._times >= dividend.time * (1 - 1e-9), index] *= (
+                    1 - dividend.fraction
+                )
         self.discount, self.forwards, self.covariances = self._moments(job)
 
     def greeks(self, slopes: Slopes) -> Greeks:
@@ -65,7 +67,7 @@ class Fixings:
         return bumped_greeks(job, to_first_order, 0.0, _BUMPS, known)
 
     def _moments(self, job: OptionJob) -> tuple[float, Floats, Floats]:
-        """From an earlier day the dates are further off, but a fixing of today stays at the spot."""
+        """From an earlier day the dates are further off, but today's fixing stays at the spot."""
         market, expiry = job.market, job.contract.expiry
         times = self._times + (self._times > 0) * (expiry - self._job.contract.expiry)
         forwards = market.spots + market.carry(times) if self._is_normal else market.forwards(times)

@@ -12,12 +12,22 @@ from itertools import combinations
 import numpy as np
 from scipy.special import ndtr
 
+from engines.job import OptionJob
 from engines.market.snapshot import smallest_eigenvalue
 from engines.numerics.arrays import Floats
 from engines.numerics.normal import gauss_legendre, normal_cdf, normal_pdf
+from engines.products.payoffs import Digital, Rainbow
 
 _CERTAIN = 9.0  # standard deviations
 _SINGULAR = 1e-12
+_MOST_ASSETS = 5  # every two more multiply the work by several hundred
+
+
+def why_no_orthants(job: OptionJob) -> str | None:
+    option, is_large = job.contract, len(job.market.assets) > _MOST_ASSETS
+    if is_large and option.expiry > 0 and isinstance(option.payoff, Rainbow | Digital):
+        return f"the formulas for rainbows and digitals take at most {_MOST_ASSETS} assets"
+    return None
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,7 @@ class Curvature:
     """`bumps` are in the log spots, or in a normal asset's spot. A surface is refitted to them.
 
     A level close by leaves room only for a small bump, whose second difference is noisy. Such an
-    asset's own gamma comes from one and two of its longer `strides`, which lead away from the level.
+    asset's own gamma comes from one and two of its longer `strides`, which lead away from it.
     """
 
     def __init__(self, sampler: Sampler, bumps: Floats, strides: Floats) -> None:
@@ -29,7 +29,10 @@ class Curvature:
             for index in np.flatnonzero(abs(strides) > bumps).tolist()
         }
         # Up and down: with assets i and j bumped, and on the diagonal with one alone.
-        self._sums, self._far_sums = np.zeros((2, len(bumps), len(bumps))), np.zeros((2, len(bumps)))
+        self._sums, self._far_sums = (
+            np.zeros((2, len(bumps), len(bumps))),
+            np.zeros((2, len(bumps))),
+        )
         self._base, self._paths = 0.0, 0
 
     def _track(self, index: int, shift: float) -> Track:

@@ -10,13 +10,21 @@ from engines.methods.monte_carlo.replicas import (
     Replicas,
     bounded,
 )
-from engines.methods.monte_carlo.sensitivities import Batch, greek_timelines, greeks_cost, simulated_greeks
-from engines.methods.monte_carlo.timeline import Timeline, barriers_of, has_jumps, has_step_bias, timeline_of
-from engines.numerics.extrapolation import extrapolate
+from engines.methods.monte_carlo.sensitivities import (
+    Batch,
+    greek_timelines,
+    greeks_cost,
+    simulated_greeks,
+)
+from engines.methods.monte_carlo.timeline import (
+    barriers_of,
+    has_jumps,
+    has_step_bias,
+    timeline_of,
+)
 from engines.numerics.sobol import REPLICAS
 from engines.products.payoffs import Digital
 from engines.risk.convergence import GreekLadder, converge_greeks
-from engines.risk.mixing import combine_greeks
 from engines.risk.refinement import SELF_ESTIMATING, Ladder, Sample, refine
 from engines.valuation import Greeks, Valuation
 
@@ -110,13 +118,18 @@ def _greek_ladder(job: OptionJob) -> GreekLadder:
 
     # Every request takes the same paths, whichever Greeks it names.
     paths, gamma = _GREEK_PATHS[1], frozenset({"gamma"})
-    while paths > _GREEK_PATHS[0] and cost(0, gamma, paths).work > _GREEK_WORK[has_jumps(job.contract)]:
+    while (
+        paths > _GREEK_PATHS[0]
+        and cost(0, gamma, paths).work > _GREEK_WORK[has_jumps(job.contract)]
+    ):
         paths //= 2
     growth = 2 if has_step_bias(job, base) else 4
 
     def greeks_at(level: int, names: frozenset[str]) -> Greeks:
         batch = Batch(paths * growth**level, REPLICAS + level, _NARROWING ** (level - 1))
-        found = simulated_greeks(replace(job, greeks=names), greek_timelines(job, base, level), batch)
+        found = simulated_greeks(
+            replace(job, greeks=names), greek_timelines(job, base, level), batch
+        )
         return Greeks(**{name: value for name, value in vars(found).items() if name in names})
 
     return GreekLadder(

@@ -35,8 +35,8 @@ class _Run(NamedTuple):
 class Replicas:
     """An estimate is named by its `halvings` of the steps, and `doublings` of the fewest points.
 
-    Each halving adds a correction, found on the same paths with and without it. Halving steps that
-    are short already barely moves a path, so few paths find that correction, once jumps are blurred.
+    Each halving adds a correction, found on the same paths with and without it. Halving steps
+    that are short already barely moves a path, so few paths find it, with jumps blurred.
     """
 
     def __init__(self, job: OptionJob, timeline: Timeline) -> None:
@@ -47,7 +47,9 @@ class Replicas:
 
     def cost(self, halvings: int, doublings: int) -> Cost:
         """Of the paths that have not been run yet."""
-        runs = {_Run(each, self._is_thinned): self._fewer(doublings) for each in range(halvings + 1)}
+        runs = {
+            _Run(each, self._is_thinned): self._fewer(doublings) for each in range(halvings + 1)
+        }
         work = memory = 0.0
         for run, wanted in (runs | {_Run(0, False): doublings}).items():
             if wanted >= (done := len(self._sums.get(run, ()))):
@@ -91,7 +93,11 @@ class Replicas:
             for a, s in zip(market.assets, market.sizes(option.expiry), strict=True)
         ]
         deviation = float((np.sqrt(market.variances(option.expiry)) / units).max())
-        return 3 * option.scale(market) * (deviation > 0 if has_jumps(option) else min(deviation, 1.0) / 2)
+        return (
+            3
+            * option.scale(market)
+            * (deviation > 0 if has_jumps(option) else min(deviation, 1.0) / 2)
+        )
 
 
 def fewest_halvings(job: OptionJob, timeline: Timeline) -> int:

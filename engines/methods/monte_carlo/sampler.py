@@ -142,7 +142,7 @@ def sampling_cost(job: OptionJob, timeline: Timeline, paths: float) -> Cost:
 
 @cache
 def _keep_freed_memory() -> None:
-    """Once glibc has freed a large array it keeps smaller ones' pages, which halves a block's time."""
+    """Once glibc has freed a large array it reuses smaller ones' pages: twice the speed."""
     np.empty(30 << 20, dtype=np.uint8)
 
 

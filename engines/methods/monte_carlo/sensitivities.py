@@ -16,11 +16,11 @@ from engines.methods.monte_carlo.curvature import Curvature
 from engines.methods.monte_carlo.mixer import Mixer
 from engines.methods.monte_carlo.sampler import Sampler, sampling_cost
 from engines.methods.monte_carlo.timeline import FIRST_ORDER, Timeline, has_step_bias
+from engines.methods.monte_carlo.widths import Widths
 from engines.numerics.arrays import Floats
 from engines.numerics.extrapolation import extrapolate
-from engines.risk.mixing import combine_greeks
-from engines.methods.monte_carlo.widths import Widths
 from engines.risk.bumping import Bumps, bumped_greeks
+from engines.risk.mixing import combine_greeks
 from engines.valuation import Greeks
 
 _BUMPS = Bumps(spot=1e-6, vol=1e-6, rate=1e-6, time=1e-6, one_sided=True)
@@ -58,7 +58,9 @@ def greeks_cost(job: OptionJob, timelines: list[Timeline], paths: int) -> Cost:
     return Cost(sum(cost.work for cost in costs), costs[-1].memory)
 
 
-def _greeks_on(job: OptionJob, timeline: Timeline, batch: Batch, bumps: tuple[Floats, Floats]) -> Greeks:
+def _greeks_on(
+    job: OptionJob, timeline: Timeline, batch: Batch, bumps: tuple[Floats, Floats]
+) -> Greeks:
     blurs = Widths(job, timeline, batch.fineness).blurs()
     sampler = Sampler(job, timeline, blurs, batch.is_quasi)
     curvature = Curvature(sampler, *bumps) if "gamma" in job.greeks else None

@@ -42,7 +42,10 @@ def stepped_monte_carlo(job: OptionJob) -> Valuation:
         squares += float(limits.var()) * counts[-1]
     price = float(np.average(means, weights=counts))
     squares += float((np.array(means) - price) ** 2 @ counts)
-    error, bias = math.sqrt(squares / (paths - 1) / paths), step_bias(np.diff(totals / paths).tolist())
+    error, bias = (
+        math.sqrt(squares / (paths - 1) / paths),
+        step_bias(np.diff(totals / paths).tolist()),
+    )
     greeks = Greeks()
     if job.greeks:
         greeks = simulated_greeks(job, _greek_timelines(job), Batch(paths, seed, 1.0, False))

@@ -11,7 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from engines.methods.monte_carlo import blur
-from engines.methods.monte_carlo.walk import FX_LINK, FX_VARIANCE, Course, locate, read, read_along, spread
+from engines.methods.monte_carlo.walk import (
+    FX_LINK,
+    FX_VARIANCE,
+    Course,
+    locate,
+    read,
+    read_along,
+    spread,
+)
 from engines.numerics.arrays import Flags, Floats
 from engines.numerics.jit import borrowing, kernel
 

@@ -49,10 +49,15 @@ class Widths:
         if (barriers := barriers_of(job.contract)) is None:
             return np.maximum(bumps, least), np.zeros(len(bumps))
         below, above = distances = abs(level_distances(job, barriers))
-        held, (start, end) = np.minimum(bumps, self._room(distances.min(axis=0))), self._timeline.bridged
+        held, (start, end) = (
+            np.minimum(bumps, self._room(distances.min(axis=0))),
+            self._timeline.bridged,
+        )
         strides = np.minimum(held + _STRIDE * (bumps - held), distances.max(axis=0) / 3)
         # Beside a level that is watched on dates, the value bends too sharply for a stride.
-        return np.maximum(held, least), np.where(below < above, strides, -strides) * (start == 0 < end)
+        return np.maximum(held, least), np.where(below < above, strides, -strides) * (
+            start == 0 < end
+        )
 
     def _reach(self) -> Floats:
         """The move of each spot over which the value bends."""
