@@ -3,7 +3,7 @@
 With x the log price, or the price of a normal asset, the first asset is at x = u + its frame, and
 the second at x = v + shear u + its frame. The shear takes the first asset's part out of v, so a
 correlation near 1 costs nothing. The frames follow the medians, so neither does a large carry.
-Both give way where a barrier, a digital's strike or a ridge has to lie along the nodes.
+Both give way where a barrier or a ridge has to lie along the nodes.
 """
 
 import math
@@ -14,12 +14,14 @@ from engines.job import OptionJob
 from engines.methods.finite_difference.two_assets.axis import coordinate
 from engines.methods.finite_difference.two_assets.timeline import Timeline
 from engines.numerics.arrays import Floats
-from engines.products.payoffs import Digital, Rainbow
+from engines.products.payoffs import Rainbow
 
 # A price that dividends wipe out is followed down to this share of the spot.
 WIPED_OUT = 1e-5
 # In deviations: a dated barrier is kept on a node unless the median moves further than this.
 _MOST_STILL_DRIFT = 2.0
+# Beyond this correlation, a shear gains more than lying along a barrier with this few dates does.
+_CLOSE_TIE, _FEW_WATCHES = 0.9, 24
 
 
 class Coordinates:
@@ -33,21 +35,25 @@ class Coordinates:
             [x for x in barriers.levels(i) if x > 0 or not logs[i]] if barriers else []
             for i in (0, 1)
         ]
-        strikes = payoff.strikes if isinstance(payoff, Digital) else (-math.inf,) * 2
-        has_jumps = [bool(levels[i]) or math.isfinite(strikes[i]) for i in (0, 1)]
+        has_levels = [bool(each) for each in levels]
+        self.is_continuous = barriers is not None and barriers.times is None
         # A call on the worst, or a put on the best, is exercised on the line where the two meet.
         self.has_ridge = (
             isinstance(payoff, Rainbow)
             and option.exercise == "american"
             and payoff.on_max == (payoff.sign < 0)
         )
-        self.follows_ridge = self.has_ridge and logs[0] == logs[1] and not all(has_jumps)
+        is_tied = (
+            abs(market.correlation[0, 1]) > _CLOSE_TIE and len(timeline.watches) <= _FEW_WATCHES
+        )
+        may_shear = not all(has_levels) or (not self.is_continuous and (is_tied or self.has_ridge))
+        self.follows_ridge = self.has_ridge and logs[0] == logs[1] and may_shear
 
         covariance = market.covariance(option.expiry)
         sizes = np.where(logs, 1.0, market.sizes(option.expiry))
         wilder = int(np.argmax(covariance.diagonal() / sizes**2))
         first = 1 - wilder if self.follows_ridge else wilder
-        first = has_jumps.index(True) if sum(has_jumps) == 1 else first
+        first = has_levels.index(True) if sum(has_levels) == 1 else first
         self.order = order = [first, 1 - first]
         self.is_log, self.sizes = np.array(logs)[order], sizes[order]
         self.spots, self.covariance = market.spots[order], covariance[order][:, order]
@@ -58,14 +64,13 @@ class Coordinates:
         self.shear = 0.0
         if self.follows_ridge:
             self.shear = 1.0
-        elif not has_jumps[order[1]] and self.covariance[0, 0] > 1e-8 * self.sizes[0] ** 2:
+        elif may_shear and self.covariance[0, 0] > 1e-8 * self.sizes[0] ** 2:
             self.shear = float(self.covariance[0, 1] / self.covariance[0, 0])
 
-        self.is_continuous = barriers is not None and barriers.times is None
         drifts = abs(self.medians(timeline.stops) - self.origin).max(axis=0)
         is_slow = drifts**2 < _MOST_STILL_DRIFT**2 * self.covariance.diagonal()
-        has_levels = np.array([bool(levels[index]) for index in order])
-        self.is_still = has_levels & (is_slow | self.is_continuous)
+        self.is_still = np.array(has_levels)[order] & (is_slow | self.is_continuous)
+        self.is_still[1] &= not self.shear
 
     def of_prices(self, prices: Floats) -> Floats:
         """x for one price of each asset."""

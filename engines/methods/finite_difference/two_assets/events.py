@@ -150,17 +150,23 @@ class Event:
         return self._share_between(list(barriers.below), list(barriers.above))
 
     def _share_between(self, lows: list[float], highs: list[float]) -> Floats:
-        """Of each node, with both prices ex dividend in their ranges. A range rules out a shear."""
-        plane, shares = self._plane, []
-        for axis, nodes in enumerate((plane.u, plane.v)):
-            index, is_log = plane.coordinates.order[axis], plane.coordinates.is_log[axis]
-            low, high = (
-                coordinate((level + self._cash[axis]) / self._kept[axis], is_log)
-                - self._frame[axis]
-                for level in (lows[index], highs[index])
-            )
-            shares.append(share_above(nodes, low) - share_above(nodes, high))
-        return np.outer(*shares).ravel()
+        """Of each node, with both prices ex dividend in their ranges."""
+        plane, share = self._plane, np.ones(self._plane.size)
+        for axis, index in enumerate(plane.coordinates.order):
+            low, high = (self._share_above(axis, ends[index]) for ends in (lows, highs))
+            share *= low - high
+        return share
+
+    def _share_above(self, axis: int, level: float) -> Floats | float:
+        plane, before = self._plane, (level + self._cash[axis]) / self._kept[axis]
+        offset = coordinate(before, plane.coordinates.is_log[axis]) - self._frame[axis]
+        if math.isinf(offset):
+            return float(offset < 0)
+        if axis == 0:
+            return np.repeat(share_above(plane.u, offset), plane.shape[1])
+        if not plane.coordinates.shear:
+            return np.tile(share_above(plane.v, offset), plane.shape[0])
+        return _positive_part(plane.offsets[1] - offset, plane.shape)[1]
 
 
 def _positive_part(gain: Floats, shape: tuple[int, int]) -> tuple[Floats, Floats]:

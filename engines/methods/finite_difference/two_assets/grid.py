@@ -21,7 +21,7 @@ from engines.methods.finite_difference.two_assets.readout import Reading
 from engines.methods.finite_difference.two_assets.solver import Solver, stretch
 from engines.methods.finite_difference.two_assets.timeline import Timeline
 from engines.methods.terminated import paid_today
-from engines.numerics.arrays import Floats
+from engines.numerics.arrays import Floats, Ints
 from engines.risk.refinement import ErrorModel, Margins
 from engines.valuation import Greeks, Valuation
 
@@ -30,9 +30,10 @@ _WORK_PER_NODE, _WORK_PER_STEP = 12, 3e4
 _STEPS_PER_DIVIDEND = 12  # what interpolating every node costs
 _ARRAYS = 50  # of a layer's size, beside the states that are kept
 _MOST_HASTE = 8.0
+_FEW_STEPS = 60  # at level 0; where dates force more, they are short enough already
 
 _SMOOTH = ErrorModel(SECOND_ORDER, lambda _: Margins(1.0, 1 / 4, residue=1 / 8))
-_EXERCISED = ErrorModel(SECOND_ORDER, lambda _: Margins(1.0, 1 / 3, residue=1 / 4), fewest=4)
+_EXERCISED = ErrorModel(SECOND_ORDER, lambda _: Margins(1.0, 1 / 4, residue=1 / 4))
 # Where the error may fall only as fast as the spacing.
 _ROUGH = ErrorModel(SECOND_ORDER, lambda _: Margins(2.0, 1.0, residue=2.0), fewest=4)
 
@@ -69,7 +70,7 @@ class TwoAssetGrid:
 
     def size(self, level: int) -> dict[str, int]:
         rows, columns = (axis.count(level) for axis in self._layout.axes)
-        return {"steps": int(self._counts.sum()) << level, "nodes": rows * columns}
+        return {"steps": int(self._counts_at(level).sum()), "nodes": rows * columns}
 
     def cost(self, level: int) -> Cost:
         """Of one price."""
@@ -97,10 +98,14 @@ class TwoAssetGrid:
         slopes = self._slopes(level)
         return first_order_greeks(job, solver.plane, reading, solver.moves, slopes, gamma)
 
+    def _counts_at(self, level: int) -> Ints:
+        """The splitting of exercise errs as step^(4/3), so a third of the step errs a quarter."""
+        is_split = self.job.contract.exercise == "american" and self._counts.sum() <= _FEW_STEPS
+        return self._counts * (3 if is_split else 2) ** level
+
     def _solve(self, level: int) -> tuple[Solver, Reading]:
-        plane = Plane(
-            self.job.contract, self._timeline, self._coordinates, self._layout, self._counts, level
-        )
+        laid_out = self._timeline, self._coordinates, self._layout
+        plane = Plane(self.job.contract, *laid_out, self._counts_at(level), level)
         solver = Solver(plane, read_moves(plane, self.job))
         return solver, solver.solve(will_differentiate=bool(self.job.greeks))
 

@@ -34,7 +34,7 @@ class Plane:
         level: int,
     ) -> None:
         self.option, self.timeline, self.coordinates = option, timeline, coordinates
-        self.times, self.places = timeline.step_times(counts << level)
+        self.times, self.places = timeline.step_times(counts)
         self.frames = coordinates.frames(self.times)
         self.frames_before = coordinates.frames(self.times, "left")
         self.u, self.v = u, v = [axis.nodes(level) for axis in layout.axes]

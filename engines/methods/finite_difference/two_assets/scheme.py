@@ -74,7 +74,7 @@ def _solve(stencil: Floats, width: int, x: Floats, is_transposed: bool) -> None:
 
 
 @kernel
-def _add_product(
+def add_product(
     stencil: Floats, width: int, lean: float, x: Floats, total: Floats, is_transposed: bool
 ) -> None:
     """Adds A x."""
@@ -125,26 +125,17 @@ def take_step(
         for k in range(size):
             change[k] = values[k]
     else:
-        _add_product(stencil, width, lean, values, change, is_transposed)
+        add_product(stencil, width, lean, values, change, is_transposed)
     rest = change.copy()
     _solve(stencil, width, change, is_transposed)
     for k in range(size):
         rest[k] = 2 * (rest[k] - change[k])
-    _add_product(stencil, width, lean, change, rest, is_transposed)
+    add_product(stencil, width, lean, change, rest, is_transposed)
     _solve(stencil, width, rest, is_transposed)
     for k in range(size):
         change[k] += rest[k] / 2
     if is_transposed:
-        _add_product(stencil, width, lean, change, values, is_transposed)
+        add_product(stencil, width, lean, change, values, is_transposed)
     else:
         for k in range(size):
             values[k] += change[k]
-
-
-@kernel
-def impose_exercise(values: Floats, premiums: Floats, gains: Floats, years: float) -> None:
-    """The splitting of Ikonen and Toivanen (2004). `premiums` are what exercise adds in a year."""
-    for k in range(len(values)):
-        held = values[k] - years * premiums[k]
-        values[k] = max(held, gains[k])
-        premiums[k] = max(gains[k] - held, 0.0) / years

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engines.methods.finite_difference.two_assets.events import Event, gains, knock_out_value
+from engines.methods.finite_difference.two_assets.events import Event, knock_out_value
+from engines.methods.finite_difference.two_assets.exercise import ExerciseStep
 from engines.methods.finite_difference.two_assets.moves import Moves
 from engines.methods.finite_difference.two_assets.operator import (
     V_PIVOT,
@@ -14,8 +15,8 @@ from engines.methods.finite_difference.two_assets.operator import (
 )
 from engines.methods.finite_difference.two_assets.plane import Plane
 from engines.methods.finite_difference.two_assets.readout import Reading, Readout
-from engines.methods.finite_difference.two_assets.scheme import impose_exercise, take_step
-from engines.numerics.arrays import Flags, Floats
+from engines.methods.finite_difference.two_assets.scheme import take_step
+from engines.numerics.arrays import Floats
 
 _CASH_BUMP = 1e-6  # of a dividend
 
@@ -35,7 +36,7 @@ class _Record(NamedTuple):
 
     after_event: Floats | None
     middles: Floats
-    exercised: Flags
+    exercise: ExerciseStep | None
 
 
 def stretch(steps: int) -> int:
@@ -48,15 +49,15 @@ class Solver:
 
     def __init__(self, plane: Plane, moves: Moves) -> None:
         self.plane, self.moves, self._discounts = plane, moves, moves.discounts
-        self._years = np.diff(plane.times).tolist()
+        self._steps = len(plane.times) - 1
         self._stops = {int(plane.places[stop]) - 1: stop for stop in plane.timeline.events}
         self._is_american = plane.option.exercise == "american"
         self._stencils = np.zeros((len(plane.layers), V_PIVOT + 1, *plane.shape))
-        self._readout, self._stretch = Readout(plane), stretch(len(self._years))
+        self._readout, self._stretch = Readout(plane), stretch(self._steps)
         self._kept: dict[int, _State] = {}
 
     def solve(self, will_differentiate: bool = False) -> Reading:
-        plane, steps = self.plane, len(self._years)
+        plane, steps = self.plane, self._steps
         state = _State(np.zeros((len(plane.layers), plane.size)), np.zeros(plane.size))
         for step in reversed(range(steps)):
             if will_differentiate and (step + 1 == steps or (step + 1) % self._stretch == 0):
@@ -85,49 +86,53 @@ class Solver:
         cash = self.moves.cash[stop] if cash is None else cash
         return Event(self.plane, stop, self._discounts[step + 1], cash)
 
-    def _take_step(self, step: int, layer: int, x: Floats, change: Floats, forward: bool) -> None:
+    def _stencil(self, step: int, layer: int) -> Floats:
         plane, stencil = self.plane, self._stencils[layer]
         assemble(stencil, plane.layers[layer].box, plane.geometry, *self.moves.of_step(step))
+        return stencil
+
+    def _take_step(self, stencil: Floats, x: Floats, change: Floats, forward: bool) -> None:
         flat = stencil.reshape(len(stencil), -1)
-        take_step(flat, plane.shape[1], plane.geometry.lean, x, change, forward)
+        take_step(flat, self.plane.shape[1], self.plane.geometry.lean, x, change, forward)
 
     def _step_back(self, step: int, state: _State, records: list[_Record] | None) -> None:
         plane, (values, premiums) = self.plane, state
-        years, discount, frame = self._years[step], self._discounts[step], plane.frames[step]
-        after_event = None
+        discount, frame, after_event = self._discounts[step], plane.frames[step], None
         if step in self._stops:
             after_event = None if records is None else values.copy()
             self._event(step).apply(values)
             if self._stops[step] in plane.timeline.dividends:
                 premiums[:] = 0.0
         middles = np.empty(values.shape if records is not None else 0)
+        exercise = ExerciseStep(plane, step) if self._is_american else None
         for layer, (_, rim) in enumerate(plane.layers):
-            exercises = self._is_american and not layer
-            change = years * premiums if exercises else np.zeros(plane.size)
+            stencil = self._stencil(step, layer)
+            if exercise and not layer:
+                change = exercise.forcing(stencil, values[0], premiums, discount)
+            else:
+                change = np.zeros(plane.size)
             if len(rim):
                 hit = values[0, rim] if layer else discount * knock_out_value(plane, frame, rim)
                 change[rim] = hit - values[layer, rim]
-            self._take_step(step, layer, values[layer], change, forward=False)
+            self._take_step(stencil, values[layer], change, forward=False)
             if records is not None:
                 middles[layer] = values[layer] - change / 2
-            if exercises:
-                paid = discount * gains(plane.option.payoff, plane.prices(frame))
-                impose_exercise(values[0], premiums, paid, years)
+            if exercise and not layer:
+                exercise.impose(values[0], premiums, change)
         if records is not None:
-            records.append(_Record(after_event, middles, premiums > 0))
+            records.append(_Record(after_event, middles, exercise))
 
     def _step_forward(self, step: int, density: _State, record: _Record, found: Moves) -> None:
         """`density` holds the price's derivatives to the state, which go from time k to k + 1."""
-        plane, (masses, to_premiums) = self.plane, density
-        years, mean = self._years[step], np.empty(plane.size)
+        plane, (masses, to_premiums), mean = self.plane, density, np.empty(self.plane.size)
         for layer, (box, rim) in reversed(list(enumerate(plane.layers))):
-            exercises = self._is_american and not layer
-            if exercises:
-                np.copyto(masses[0], to_premiums / -years, where=record.exercised)
-                to_premiums[:] = masses[0]
-            self._take_step(step, layer, masses[layer], mean, forward=True)
-            if exercises:
-                to_premiums[:] = years * (mean - to_premiums)
+            stencil, exercise = self._stencil(step, layer), None if layer else record.exercise
+            if exercise:
+                exercise.transpose_impose(masses[0], to_premiums)
+                exercise.pin(stencil)
+            self._take_step(stencil, masses[layer], mean, forward=True)
+            if exercise:
+                exercise.transpose_forcing(masses[0], to_premiums, mean)
             if layer:
                 masses[0, rim] += mean[rim]
                 masses[layer, rim] -= mean[rim]
