@@ -72,6 +72,15 @@ class Coordinates:
         self.is_still = np.array(has_levels)[order] & (is_slow | self.is_continuous)
         self.is_still[1] &= not self.shear
 
+    @property
+    def tie(self) -> float:
+        """The correlation of u and v over the life."""
+        (first, both), (_, second) = self.covariance.tolist()
+        left = second - 2 * self.shear * both + self.shear**2 * first
+        if first == 0 or left <= 1e-10 * second:
+            return 0.0
+        return min(max(float(both - self.shear * first) / math.sqrt(first * left), -1.0), 1.0)
+
     def of_prices(self, prices: Floats) -> Floats:
         """x for one price of each asset."""
         return np.array([coordinate(*each) for each in zip(prices, self.is_log, strict=True)])

@@ -1,5 +1,6 @@
 """The grid of an option on two assets, as a ladder of levels."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -26,22 +27,26 @@ from engines.risk.refinement import ErrorModel, Margins
 from engines.valuation import Greeks, Valuation
 
 _FINEST = 5
-_WORK_PER_NODE, _WORK_PER_STEP = 12, 3e4
+_WORK_PER_NODE, _WORK_PER_STEP = 16, 3e4
 _STEPS_PER_DIVIDEND = 12  # what interpolating every node costs
 _ARRAYS = 50  # of a layer's size, beside the states that are kept
-_MOST_HASTE = 8.0
+_MOST_HASTE, _HASTY_STEPS = 12.0, 400  # haste adds steps at level 0 up to these
 _FEW_STEPS = 60  # at level 0; where dates force more, they are short enough already
 
-_SMOOTH = ErrorModel(SECOND_ORDER, lambda _: Margins(1.0, 1 / 4, residue=1 / 8))
-_EXERCISED = ErrorModel(SECOND_ORDER, lambda _: Margins(1.0, 1 / 4, residue=1 / 4))
+_SMOOTH = ErrorModel(SECOND_ORDER, lambda _: Margins(1.0, 1 / 4, residue=1 / 4))
+_EXERCISED = ErrorModel(SECOND_ORDER, lambda _: Margins(1.5, 1 / 4, residue=1 / 2))
 # Where the error may fall only as fast as the spacing.
 _ROUGH = ErrorModel(SECOND_ORDER, lambda _: Margins(2.0, 1.0, residue=2.0), fewest=4)
+_TAILS = 1e-7  # of the scale: what the grid's finite reach may leave
 
 
 def price_two_assets(job: OptionJob) -> Valuation:
     if job.contract.expiry == 0:
         return paid_today(job)
-    return price_on(TwoAssetGrid(job))  # type: ignore[arg-type]
+    valuation = price_on(TwoAssetGrid(job))  # type: ignore[arg-type]
+    error = max(valuation.error_estimate or 0.0, _TAILS * job.contract.scale(job.market))
+    converged = error <= job.tolerance
+    return replace(valuation, error_estimate=error, converged=converged)
 
 
 class TwoAssetGrid:
@@ -54,7 +59,10 @@ class TwoAssetGrid:
         self._timeline = Timeline(job)
         self._coordinates = coordinates = Coordinates(job, self._timeline)
         self._layout = layout = lay_out(job, self._timeline, coordinates)
-        self._counts = self._timeline.counts(min(max(layout.drift, 1.0), _MOST_HASTE))
+        # Splitting by direction errs with the step over the variance that the axes do not share.
+        haste = max(1.0, layout.drift, 0.4 / max(1 - coordinates.tie**2, 1e-9))
+        affordable = max(_HASTY_STEPS / self._timeline.counts(1.0).sum(), 1.0)
+        self._counts = self._timeline.counts(min(haste, _MOST_HASTE, float(affordable)))
         self._solved, self._slopes = cache(self._solve), cache(self._differentiate)
         self._smile_gamma = cache(self._gamma_from_smiles)
         self.error_model = _EXERCISED if option.exercise == "american" else _SMOOTH

@@ -46,16 +46,13 @@ class Plane:
         self.second_asset = table = layout.second_asset.nodes(level + 1) if shear else v
         positions = np.interp(self.offsets[1], table, np.arange(len(table))).reshape(self.shape)
         cells = np.minimum(positions.astype(np.int64), len(table) - 2)
-        (first, both), (_, second) = coordinates.covariance
-        product = first * (second - 2 * shear * both + shear**2 * first)
-        lean = (both - shear * first) / math.sqrt(product) if product > 0 else 0.0
         self.geometry = Geometry(
             difference_weights(u, coordinates.is_log[0]),
             difference_weights(v, coordinates.is_log[1]),
             cells,
             positions - cells,
             shear,
-            float(np.clip(lean, -1.0, 1.0)),
+            coordinates.tie,
         )
         whole = Layer((0, len(u) - 1, 0, len(v) - 1), np.zeros(0, np.int64))
         self.layers = [*[whole] * option.knocks_in, self._within_walls(layout, level)]

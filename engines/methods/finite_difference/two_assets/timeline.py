@@ -47,6 +47,8 @@ class Timeline:
         places = np.append(0, np.cumsum(counts))
         period = np.repeat(np.arange(len(counts)), counts)
         passed = (np.arange(places[-1]) - places[period]) / counts[period]
+        # They are short near today too, to damp ripples that a long step would leave in gamma.
+        passed = np.where(period, passed, passed**2 * (2 - passed))
         start, end = self._roots[:, period]
         times = np.append(self._next_kinks[period] - (start + passed * (end - start)) ** 2, 0.0)
         times[places] = self.stops
