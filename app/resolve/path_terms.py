@@ -8,9 +8,9 @@ from typing import cast
 
 from app.resolve.times import INSTANT, event_years
 from engines.errors import Location, Refusal
+from engines.products.clauses import TRADING_DAYS
 from engines.products.option import Barrier, Option
 from engines.products.path_terms import Averaging, Barriers
-from engines.products.soft_call import TRADING_DAYS
 from engines.valuation import Notice
 from schemas.options import OptionContract, VanillaContract
 from schemas.path_terms import AveragingTerms

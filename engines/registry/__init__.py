@@ -24,6 +24,7 @@ _OWN_ROWS = (
     *two_assets.ROWS,
     *simulation.ROWS,
     *published.ROWS,
+    simulation.STEPPED,
     *bonds.ROWS,
 )
 _LOGNORMAL = [row for row in _OWN_ROWS if row.models == ("lognormal",)]

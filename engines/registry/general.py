@@ -5,6 +5,7 @@ from functools import partial
 from engines.job import OptionJob
 from engines.methods.analytic.barrier import why_no_closed_form
 from engines.methods.analytic.european import price_european
+from engines.methods.analytic.orthant import why_no_orthants
 from engines.methods.auto import needs_one_asset, price_auto, price_one_asset
 from engines.methods.stochastic_correlation.auto import price_stochastic_correlation
 from engines.products.payoffs import WeightedSum
@@ -24,7 +25,7 @@ def _not_closed_form(job: OptionJob) -> str | None:
     payoff = job.contract.payoff
     if isinstance(payoff, WeightedSum) and sum(map(bool, (*payoff.weights, payoff.strike))) > 2:
         return "a sum of two assets and a strike, or of more assets, has no closed form"
-    return None
+    return why_no_orthants(job)
 
 
 def _not_a_sum(job: OptionJob) -> str | None:
@@ -37,7 +38,7 @@ def _beyond_the_lattice(job: OptionJob) -> str | None:
     option, is_large = job.contract, len(job.market.assets) > _MOST_LATTICE_ASSETS
     if is_large and option.exercise != "european" and isinstance(option.payoff, WeightedSum):
         return f"early exercise on an arithmetic sum takes at most {_MOST_LATTICE_ASSETS} assets"
-    return None
+    return why_no_orthants(job)
 
 
 ROWS = (

@@ -11,7 +11,7 @@ from engines.registry.features import CURVES, DETERMINISTIC, ONE_ASSET_PATHS, Fe
 from engines.registry.row import ON_ONE_ASSET, OPTIONS, Row
 
 _NORMAL = CURVES | {Feature.NORMAL, Feature.QUANTO}
-_OWN_CURRENCY = DETERMINISTIC - {Feature.QUANTO, Feature.COMPOSITE}
+_OWN_FORWARD = DETERMINISTIC - {Feature.QUANTO, Feature.COMPOSITE, Feature.VOL_CURVE}
 _auto = partial(Row, "auto", parameters=("tolerance",), finds_buckets=True)
 
 
@@ -37,7 +37,7 @@ ROWS = (
             "The fitted surface's own price.",
             price_on_smile,
             ("vanilla", "digital"),
-            _OWN_CURRENCY | {Feature.SURFACE, Feature.CASH_DIVIDENDS},
+            _OWN_FORWARD | {Feature.SURFACE, Feature.CASH_DIVIDENDS},
             objection=why_not_on_the_smile,
         )
     ),

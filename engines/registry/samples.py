@@ -1,5 +1,6 @@
 """Small jobs that between them run every kernel, to warm a worker."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -9,8 +10,10 @@ from engines.job import Job, Method, OptionJob
 from engines.market import Asset, Curve, Dividend, Market, VolSurface
 from engines.models.convertibles import HungWang
 from engines.models.options import StochasticCorrelation
-from engines.products.convertible import Convertible, Window
+from engines.products.clauses import Window
+from engines.products.convertible import Convertible
 from engines.products.option import Exercise, Option
+from engines.products.path_terms import Averaging, Barriers
 from engines.products.payoffs import Digital, Payoff, Rainbow, WeightedSum
 
 
@@ -34,6 +37,9 @@ def samples() -> list[Job[Any]]:
     paying = replace(paying, market=paying.market.with_asset(0, put.market.assets[0]))
     smile = VolSurface(np.ones(1), np.array([0.8, 1.0, 1.2]), np.array([[0.35, 0.3, 0.28]]))
     skewed = replace(put, market=put.market.with_asset(0, vol=smile))
+    watched = Barriers(True, (0.5, 0.5), (math.inf, math.inf))
+    on_paths = Option(spread, 1.0, barriers=watched, averaging=Averaging(((1.0,),) * 2, ((),) * 2))
+    simulated = replace(paying, contract=on_paths, method=Method("monte_carlo", paths=64))
     terms = Convertible(100.0, 1.0, 100.0, 100.0, Window(0.0, 1.0))
     bond = Job("convertible", terms, put.market, HungWang(0.1), put.method, frozenset())
     return [
@@ -49,4 +55,5 @@ def samples() -> list[Job[Any]]:
         *(by(name, bond) for name in ("product_of_trees", "auto")),
         skewed,
         paying,
+        simulated,
     ]

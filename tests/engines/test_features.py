@@ -1,13 +1,16 @@
 """Every method, given every feature, either prices it or refuses it by name."""
 
+import math
 from dataclasses import fields, replace
+from functools import cache
+from itertools import product
 
 import numpy as np
 import pytest
 
 from engines.errors import Refusal
 from engines.job import Job, Method
-from engines.market import Asset, Credit, Curve, Dividend, Market
+from engines.market import Asset, Credit, Curve, Dividend, Fx, Market, VolCurve, VolSurface
 from engines.models.convertibles import AyacheForsythVetzal, HungWang
 from engines.models.options import (
     Lognormal,
@@ -15,128 +18,199 @@ from engines.models.options import (
     StateCorrelations,
     StochasticCorrelation,
 )
-from engines.pricing import choose, price
-from engines.products.convertible import Convertible, Right, Window, regular_coupons
+from engines.pricing import choose
+from engines.products.clauses import Window
+from engines.products.convertible import Convertible
 from engines.products.option import Barrier, Option
+from engines.products.path_terms import Averaging, Barriers
 from engines.products.payoffs import Digital, WeightedSum
 from engines.registry import TABLE
-from engines.registry.clauses import Clause
 from engines.registry.features import Feature, features_of
+from tests.engines.references.solvers.plain_paths import rough_price
 
-BOND_TERMS = {
-    Clause.COUPONS: {"coupons": regular_coupons(1.0, 8.0, 2)},
-    Clause.CALLS: {"calls": (Right(Window(0.0, 1.0), 104.0),)},
-    Clause.TRIGGERS: {"calls": (Right(Window(0.0, 1.0), 104.0, trigger=110.0),)},
-    Clause.PUTS: {"puts": (Right(Window(0.5, 0.5), 115.0),)},
-    Clause.SETTLEMENT: {"settlement": 0.25},
-}
 ON_SEVERAL = {feature for feature in Feature if feature.name.endswith("ON_SEVERAL")}
+ON_ONE = {Feature[feature.name.removesuffix("_ON_SEVERAL")] for feature in ON_SEVERAL}
+SURFACE = VolSurface(np.ones(1), np.array([50.0, 100, 150]), np.full((1, 3), 0.45))
+COMPOSITE = Fx(True, Curve.flat(0.01), 0.25, 0.5)
+# Each moves the price a long way.
+OF_AN_ASSET = {
+    Feature.YIELD_CURVE: {"dividend_yield": Curve((0.5, 1.0), (-0.05, -0.1))},
+    Feature.VOL_CURVE: {"vol": VolCurve((0.5, 1.0), (0.35, 0.45))},
+    Feature.SURFACE: {"vol": SURFACE},
+    Feature.QUANTO: {"fx": Fx(False, Curve.flat(0.01), 0.4, 0.9)},
+    Feature.COMPOSITE: {"fx": COMPOSITE},
+    Feature.COMPOSITE_SURFACE: {"fx": COMPOSITE, "vol": SURFACE},
+    Feature.CASH_DIVIDENDS: {"dividends": (Dividend(0.495, 12.0),)},
+    Feature.CASH_DIVIDENDS_ON_SEVERAL: {"dividends": (Dividend(0.495, 12.0),)},
+    Feature.PROPORTIONAL_DIVIDENDS: {"dividends": (Dividend(0.495, fraction=0.12),)},
+}
+OF_THE_VOLATILITY = {Feature.VOL_CURVE, Feature.SURFACE, Feature.COMPOSITE_SURFACE, Feature.NORMAL}
+# Some methods serve only jobs that have one of these.
+SETTINGS = (
+    None,
+    Feature.NORMAL,
+    Feature.SURFACE,
+    Feature.AVERAGING,
+    Feature.BARRIER,
+    Feature.BARRIERS,
+    Feature.ONE_TOUCH,
+)
 
 
 def model_for(row, count):
-    states = StateCorrelations(0.4, 0.3, 0.3, 0.2) if count == 2 else None
+    states = StateCorrelations(0.3, 0.3, 0.3, 0.3) if count == 2 else None
     models = (
         Lognormal(),
         StochasticCorrelation(1.0, 0.3, 0.3),
-        NormalMixture((0.2,) * count, (0.4,) * count, (0.2,) * count, states),
+        NormalMixture((0.2,) * count, (0.27,) * count, (0.245,) * count, states),
         AyacheForsythVetzal(),
         HungWang(0.1),
     )
     return next(model for model in models if model.name in row.models)
 
 
-def plain_jobs(row):
-    """One on one asset and one on two, as far as the row takes them."""
-    for count in {1, 2} & set(range(row.assets[0], row.assets[1] + 1)):
-        correlation = np.where(np.eye(count), 1.0, 0.3)
-        market = Market(Curve.flat(0.05), (Asset(100.0, 0.25),) * count, correlation)
-        is_exchange = row.name in ("closed_form", "volatility_stabilised")
-        call = (
-            WeightedSum(1, 100.0)
-            if count == 1
-            else WeightedSum(1, 0.0 if is_exchange else 30.0, (1.0, -0.7))
-        )
-        product, contract = "vanilla" if count == 1 else "spread", Option(call, 1.0)
-        if "convertible" in row.products:
-            product, contract = "convertible", Convertible(100.0, 1.0, 100.0, 1.0, Window(0, 1))
-        method = Method(row.name, steps=400 if row.assets == (1, 1) else 100, paths=40_000)
-        if row.name == "product_of_trees" or "stochastic_correlation" in row.models:
-            method = replace(method, steps=50)
-        job = Job(product, contract, market, model_for(row, count), method, frozenset())
-        yield job
-        if product == "vanilla" and row.mismatch(job):  # it may serve only one-touches
-            yield with_feature(job, Feature.ONE_TOUCH)
+@cache
+def plain(kind):
+    count = 1 if kind in ("vanilla", "digital", "convertible") else 2
+    market = Market(
+        Curve.flat(0.05), (Asset(100.0, 0.25),) * count, np.where(np.eye(count), 1, 0.3)
+    )
+    if kind == "convertible":
+        return Job(kind, Convertible(100.0, 1.0, 100.0, 1.0, Window(1.0, 1.0)), market)
+    name, payoff = {
+        "vanilla": ("vanilla", WeightedSum(1, 100.0)),
+        "digital": ("digital", Digital((110.0,), (1,), 100.0)),
+        "spread": ("spread", WeightedSum(1, 30.0, (1.0, -0.7))),
+        "exchange": ("spread", WeightedSum(1, 0.0, (1.0, -1.0))),
+        "outside": ("basket", WeightedSum(1, 100.0, (1.0, 0.0))),
+    }[kind]
+    return Job(name, Option(payoff, 1.0), market)
 
 
 def with_feature(job, feature):
-    """The job with that feature, which moves its price a long way, or None if it cannot have it."""
+    """The job with that feature, or None if it cannot have it."""
     market, contract, count = job.market, job.contract, len(job.market.assets)
+    is_normal, is_bond = market.assets[0].is_normal, job.product == "convertible"
+    if feature in features_of(job) or feature in (ON_ONE if count > 1 else ON_SEVERAL):
+        return None
     if feature == Feature.RATE_CURVE:
         return replace(job, market=replace(market, rate=Curve((0.5, 1.0), (0.1, 0.2))))
     if feature == Feature.CREDIT:
-        return replace(job, market=replace(market, credit=Credit("spread", Curve.flat(0.08))))
-    if (feature in ON_SEVERAL) != (count > 1):
+        return replace(job, market=replace(market, credit=Credit("hazard_rate", Curve.flat(0.2))))
+    if feature == Feature.VOL_CURVE and is_normal:
+        return replace(job, market=market.with_asset(0, vol=VolCurve((0.5, 1.0), (50.0, 70.0))))
+    if feature in OF_AN_ASSET:
+        changed = market.with_asset(0, **OF_AN_ASSET[feature])
+        return None if is_normal and feature != Feature.QUANTO else replace(job, market=changed)
+    if is_bond:
         return None
-    if feature.name.startswith("CASH_DIVIDENDS"):
-        paying = market.with_asset(count - 1, dividends=(Dividend(0.5, 12.0),))
-        return replace(job, market=paying)
-    if (feature in BOND_TERMS) != (job.product == "convertible"):
+    if feature == Feature.NORMAL:
+        assets = (Asset(100.0, 45.0, is_future=True, is_normal=True),) * count
+        return replace(job, market=replace(market, assets=assets))
+    if contract.is_one_touch or contract.barrier or contract.barriers:
         return None
-    if feature in BOND_TERMS:
-        return replace(job, contract=replace(contract, **BOND_TERMS[feature]))
-    if contract.is_one_touch:
+    return with_path_term(job, feature)
+
+
+def with_path_term(job, feature):
+    contract, count = job.contract, len(job.market.assets)
+    if feature == Feature.BARRIERS:
+        above = (125.0,) if count == 1 else (math.inf, 110.0)
+        barriers = Barriers(True, (-math.inf,) * count, above)
+        return replace(job, contract=replace(contract, barriers=barriers))
+    if job.product == "digital":
         return None
+    if feature == Feature.AVERAGING:
+        averaging = Averaging(((0.25, 0.5, 0.75, 1.0),) * count, ((),) * count)
+        return replace(job, contract=replace(contract, averaging=averaging))
     if feature.name.startswith("BARRIER"):
-        barred = replace(contract, barrier=Barrier(125.0, is_down=False, knocks_out=True))
+        barred = replace(contract, barrier=Barrier(140.0, is_down=False, knocks_out=True))
         return replace(job, product="barrier" if count == 1 else job.product, contract=barred)
     touch = Option(Digital((125.0,) * count, (1,) * count, 100.0), 1.0, "american")
     return replace(job, product="digital", contract=touch)
 
 
-CASES = [
-    (row, feature, plain, job)
-    for row in TABLE
-    for plain in plain_jobs(row)
-    for feature in Feature
-    if feature not in features_of(plain) and (job := with_feature(plain, feature))
-]
+@cache
+def job_with(kind, *features):
+    job = plain(kind)
+    for feature in filter(None, features):
+        job = job and with_feature(job, feature)
+    return job
 
 
-SERVED = [
-    pytest.param(row, feature, plain, job, id=f"{row.name}-{job.model.name}-{feature.name}")
-    for row, feature, plain, job in CASES
-    if row.mismatch(job) is None
-]
+@cache
+def roughly(kind, *features):
+    job = job_with(kind, *features)
+    if job.market.credit:  # it survives with a stock that drifts up, or pays the recovery
+        riskless = replace(job.market, rate=Curve.flat(0.25))
+        return rough_price(job.contract, riskless) + 40 * 0.2 / 0.25 * (1 - math.exp(-0.25))
+    return rough_price(job.contract, job.market)
 
 
-@pytest.mark.parametrize(("row", "feature", "plain", "job"), SERVED)
-def test_a_feature_that_is_taken_moves_the_price_as_in_another_method(row, feature, plain, job):
-    assert feature in (features_of(job) - features_of(plain)) & row.honours
-    other = Method("crr", steps=1000) if len(job.market.assets) == 1 else Method("hull")
-    if job.model.name == "hung_wang":
-        other = Method("product_of_trees", steps=60)
-    other = other if row.name == "auto" else Method()
-    expected, ignored = (price(replace(each, method=other)).price for each in (job, plain))
-    is_exchange = job.product == "spread" and job.contract.payoff.strike == 0  # rates do not matter
-    assert abs(expected - ignored) > 0.3 or is_exchange
-    allowed = max(abs(expected - ignored) / 3, 0.1)
-    assert row.price(job).price == pytest.approx(expected, abs=allowed)
+def as_sent_to(row, job):
+    few = row.name == "product_of_trees" or "stochastic_correlation" in row.models
+    steps = 50 if few else 400 if row.assets == (1, 1) else 100
+    method = Method(row.name, 0.1 if row.name == "auto" else None, steps, paths=40_000)
+    if "european" not in row.exercises and job.contract.exercise == "european":
+        dates = {"exercise": "bermudan", "exercise_times": (0.02, 1.0)}  # too soon to matter
+        job = replace(job, contract=replace(job.contract, **dates))
+    model = model_for(row, len(job.market.assets))
+    return replace(job, model=model, method=method, greeks=frozenset())
+
+
+def first_served(row, feature):
+    """The first kind of job, and setting, in which the row takes the feature."""
+    if row.delegates and feature in OF_THE_VOLATILITY:
+        return None  # a mixture has its own, and the schemas refuse any other
+    kinds = ("vanilla", "spread", "exchange", "digital", "outside", "convertible")
+    for setting, kind in product(SETTINGS, kinds):
+        job = job_with(kind, setting, feature)
+        is_sound = job and not (row.delegates and setting in OF_THE_VOLATILITY)
+        if is_sound and row.mismatch(as_sent_to(row, job)) is None:
+            return kind, setting
+    return None
+
+
+SERVED = {
+    (place, feature): found
+    for (place, row), feature in product(enumerate(TABLE), Feature)
+    if (found := first_served(row, feature))
+}
+
+
+def name_of(case):
+    return f"{TABLE[case[0]].name}-{TABLE[case[0]].models[0]}-{case[1].name}"
+
+
+@pytest.mark.parametrize("case", SERVED, ids=name_of)
+def test_a_feature_that_is_taken_moves_the_price_as_in_a_plain_simulation(case):
+    row, feature, (kind, setting) = TABLE[case[0]], case[1], SERVED[case]
+    job = as_sent_to(row, job_with(kind, setting, feature))
+    expected, ignored = roughly(kind, setting, feature), roughly(kind, setting)
+    if feature == Feature.CREDIT and job.model.name == "hung_wang":  # its stock does not drift up
+        expected = math.exp(-0.2) * ignored + 40 * 0.2 / 0.25 * (1 - math.exp(-0.25))
+    is_indifferent = kind == "exchange" and feature == Feature.RATE_CURVE
+    assert feature in features_of(job)
+    assert abs(expected - ignored) > 0.3 or is_indifferent
+    allowed = 0.3 if is_indifferent else abs(expected - ignored) / 3
+    assert row.value(job).price == pytest.approx(expected, abs=allowed)
 
 
 def test_every_feature_that_a_method_lists_is_tried_above():
-    tried = {(id(row), feature) for row, feature, _, job in CASES if row.mismatch(job) is None}
-    listed = {(id(row), feature): row.name for row in TABLE for feature in row.honours}
-    assert {key: name for key, name in listed.items() if key not in tried} == {}
-    assert {feature for _, feature, _, _ in CASES} == set(Feature)
+    listed = product(enumerate(TABLE), Feature)
+    cases = {(place, f) for (place, row), f in listed if f in row.honours and not row.delegates}
+    assert sorted(map(name_of, cases - set(SERVED))) == []
 
 
 @pytest.mark.parametrize("name", sorted({row.name for row in TABLE}))
-@pytest.mark.parametrize("feature", [*sorted(ON_SEVERAL), Feature.CREDIT], ids=lambda f: f.name)
+@pytest.mark.parametrize(
+    "feature",
+    [Feature.BARRIER_ON_SEVERAL, Feature.ONE_TOUCH_ON_SEVERAL, Feature.CREDIT],
+    ids=lambda feature: feature.name,
+)
 def test_dispatch_refuses_what_no_method_honours_on_two_assets(name, feature):
-    [lattice] = [row for row in TABLE if row.name == "decoupled" and "lognormal" in row.models]
-    job = with_feature(list(plain_jobs(lattice))[-1], feature)
     with pytest.raises(Refusal, match="Methods that fit: none") as refusal:
-        choose(replace(job, method=Method(name)))
+        choose(replace(job_with("spread", feature), method=Method(name)))
     assert name not in ("auto", "beg") or feature in str(refusal.value)
 
 
@@ -144,9 +218,8 @@ def test_a_new_input_must_be_thought_of_as_a_feature():
     """Add the new field here once `features_of` reports it, or every method honours it."""
     known = {
         Market: "rate assets correlation credit",
-        Asset: "spot vol dividend_yield is_future dividends",
-        Option: "payoff expiry exercise exercise_times barrier",
-        Convertible: "face maturity redemption ratio conversion coupons calls puts settlement",
-        Right: "window price is_clean trigger trigger_days",
+        Asset: "spot vol dividend_yield is_future dividends is_normal fx units",
+        Dividend: "time amount fraction",
+        Option: "payoff expiry exercise exercise_times barrier barriers averaging",
     }
     assert {kind: " ".join(field.name for field in fields(kind)) for kind in known} == known

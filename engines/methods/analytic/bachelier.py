@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from engines.job import OptionJob
-from engines.methods.analytic.orthant import Orthant
+from engines.methods.analytic.orthant import Orthant, why_no_orthants
 from engines.methods.analytic.spread import ROUNDING
 from engines.numerics.arrays import Floats
 from engines.numerics.normal import normal_cdf, normal_pdf
@@ -24,7 +24,7 @@ def why_not_bachelier(job: OptionJob) -> str | None:
     if not all(asset.is_normal for asset in job.market.assets):
         return "it needs a normal volatility on every asset"
     if isinstance(payoff, WeightedSum) or (isinstance(payoff, Digital) and not payoff.pays_asset):
-        return None
+        return why_no_orthants(job)
     return "under normal volatility only sums and cash digitals have a formula"
 
 

@@ -17,7 +17,7 @@ from engines.job import UNAFFORDABLE, Cost, OptionJob
 from engines.methods.finite_difference.grid import SECOND_ORDER, Grid, Inputs
 from engines.methods.finite_difference.local_moves import LOCAL_BYTES, LOCAL_WORK
 from engines.methods.finite_difference.mesh import Mesh, Meshes
-from engines.methods.finite_difference.solver import TimeSteps
+from engines.methods.finite_difference.problem import TimeSteps
 from engines.models.default import StockDynamics
 from engines.numerics.time_grid import GRADED, SAME_TIME, step_times
 from engines.products.one_asset import Claim, exercise_value
