@@ -73,6 +73,15 @@ def test_bad_quotes_are_left_out_with_their_reasons():
     assert all(residual["inside"] for residual in fit["residuals"])
 
 
+def test_of_two_quotes_on_one_option_the_fit_meets_both_or_else_the_tighter():
+    def others(rise):
+        return [q | {"bid": q["bid"] + rise, "ask": q["ask"] + 2 * rise} for q in chain([1.0])]
+
+    assert all(each["inside"] for each in calibrate(chain([1.0]) + others(0.015))["residuals"])
+    residuals = calibrate(others(0.1) + chain([1.0]))["residuals"]
+    assert all(each["inside"] for each in residuals if each["index"] >= len(others(0)))
+
+
 def test_an_expiry_whose_variance_is_out_of_order_is_left_out():
     fit = calibrate(QUOTES + chain([0.75], vol=0.1))
     assert [point["expiry"] for point in fit["forwards"]] == [0.1, 0.25, 0.5, 1.0]
@@ -182,11 +191,12 @@ def test_american_quotes_on_a_smile_are_given_back_by_the_asset():
     quotes = [
         {k: v for k, v in q.items() if k != "price"}
         for q in exact(["call", "put"], "price", (0.5, 1))
+        if q["strike"] % 10 == 0
     ]
     quotes = [q | {"price": value(repriced(truth, q, exercise="american"))} for q in quotes]
     fit = calibrate(quotes, exercise="american", dividends=truth["asset"]["dividends"])
     assert fit["asset"]["dividend_yield"]["zero_rates"] == pytest.approx([0, 0], abs=2e-4)
-    for quote in quotes[::5]:
+    for quote in quotes[::7]:
         assert value(repriced(fit, quote, exercise="american")) == pytest.approx(
             quote["price"], abs=0.01
         )

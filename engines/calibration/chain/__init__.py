@@ -71,8 +71,8 @@ def fit_chain(chain: Chain, asset: Asset, rate: Curve | None, is_american: bool)
         chain = chain.with_premiums(premiums)
         fit = _fit_european(chain, asset, rate)
     warnings = _doubts(chain, fit, asset, is_american)
-    if unsettled.any():
-        message = f"the premiums for early exercise at time {chain.times[unsettled][0]:.4g} did not settle"
+    for time in np.unique(chain.times[unsettled]):
+        message = f"the exercise premiums at time {time:.4g} did not settle"
         warnings.append(Notice("not_converged", message))
     return replace(fit, warnings=warnings)
 
@@ -117,6 +117,8 @@ def _compared(
     forwards, discounts = forward.price(times), rate.discount(times)
     values = time_values(chain, forward, rate)
     quoted = discounts * (values + np.maximum(chain.signs * (forwards - chain.strikes), 0.0))
+    sent = np.where(np.isnan(chain.mids), quoted, chain.mids)
+    values += (sent - chain.premiums - quoted) / discounts
     market_vols = black.implied_vols(forwards, chain.strikes, times, values)
 
     misses = np.abs(model - quoted)
@@ -127,7 +129,7 @@ def _compared(
         stale = misses[own] > _STALE_ERRORS * usual + _RATE_DOUBT * time * distances
         message = "it is far from what the other side's quote implies by put-call parity"
         sieve.drop(np.flatnonzero(own)[stale], "stale", message)
-    prices = quoted + chain.premiums, model + chain.premiums
+    prices = sent, model + chain.premiums
     return ChainFit(market, paired, sieve, fitted, *prices, market_vols, model_vols, [])
 
 

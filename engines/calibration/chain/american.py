@@ -13,8 +13,8 @@ from engines.calibration.chain.quotes import Chain
 from engines.job import Job
 from engines.market import Market
 from engines.market.surface import Smiles
-from engines.numerics.arrays import Flags, Floats
 from engines.methods.finite_difference.option_grid import OptionGrid
+from engines.numerics.arrays import Flags, Floats
 from engines.products.option import Exercise, Option
 from engines.products.payoffs import WeightedSum
 

@@ -37,8 +37,25 @@ class Chain:
         return np.where(self.has_spread, (self.bids + self.asks) / 2, self.prices)
 
     @cached_property
+    def best_market(self) -> tuple[Floats, Floats]:
+        """Of all the quotes on each one's option, the best bid and ask; or the tightest quote."""
+        bids, asks = self.bids.copy(), self.asks.copy()
+        sound = np.flatnonzero((bids > 0) & (bids <= asks))
+        sound = sound[np.argsort((asks - bids)[sound].round(_FINEST_DECIMALS), kind="stable")]
+        terms = (self.times + 1j * self.signs * self.strikes)[sound]
+        _, firsts, options = np.unique(terms, return_index=True, return_inverse=True)
+        highest, lowest = bids[sound[firsts]], asks[sound[firsts]]
+        np.maximum.at(highest, options, bids[sound])
+        np.minimum.at(lowest, options, asks[sound])
+        overlap = highest < lowest
+        bids[sound] = np.where(overlap, highest, self.bids[sound[firsts]])[options]
+        asks[sound] = np.where(overlap, lowest, self.asks[sound[firsts]])[options]
+        return bids, asks
+
+    @cached_property
     def european(self) -> Floats:
-        return self.mids - self.premiums
+        """The prices to fit."""
+        return np.where(self.has_spread, np.mean(self.best_market, 0), self.prices) - self.premiums
 
     @cached_property
     def errors(self) -> Floats:
@@ -53,7 +70,7 @@ class Chain:
             ),
             _FINEST_DECIMALS,
         )
-        return np.fmax(self.asks - self.bids, 10.0**-decimals) / 2
+        return np.fmax(np.ptp(self.best_market, axis=0), 10.0**-decimals) / 2
 
     def with_premiums(self, premiums: Floats) -> "Chain":
         return replace(self, premiums=premiums)

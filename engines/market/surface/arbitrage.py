@@ -16,7 +16,7 @@ import numpy as np
 
 from engines.market.surface.quotes import Quotes
 from engines.market.surface.smoothing import Smoother
-from engines.market.surface.splines import Splines, Probe
+from engines.market.surface.splines import Probe, Splines
 from engines.numerics.arrays import Flags, Floats, Ints
 
 _CHECKS_PER_INTERVAL = 8

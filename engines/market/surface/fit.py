@@ -14,7 +14,7 @@ from scipy.optimize import minimize_scalar
 from engines.market.surface.arbitrage import Condition, Points, Rule, checks
 from engines.market.surface.quotes import Quotes
 from engines.market.surface.smoothing import Smoother, smooth
-from engines.market.surface.splines import Factors, Splines, Probe, band_product, empty_band
+from engines.market.surface.splines import Factors, Probe, Splines, band_product, empty_band
 from engines.numerics.arrays import Floats, Ints
 
 # For each stage, the cap on the penalties, and the step in log variance at which it ends.

@@ -14,8 +14,8 @@ from engines.market.surface.quotes import Quotes
 from engines.market.surface.splines import (
     DEGREE,
     Factors,
-    Splines,
     Probe,
+    Splines,
     band_product,
     empty_band,
 )
