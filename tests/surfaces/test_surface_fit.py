@@ -153,6 +153,12 @@ def test_a_gross_arbitrage_is_refused_at_its_pillar(cells, shift, loc):
     assert refusal.value.loc == ("market", "assets", 0, "vol", "vols", *loc)
 
 
+def test_twin_strikes_that_throw_the_smile_out_are_refused():
+    strikes, vols = np.array([1, 99.999999, 100, 100.02, 105]), np.array([[9, 4, 7, 5, 8]]) / 40
+    with pytest.raises(Refusal, match="arbitrage"):
+        fit(VolSurface(np.array([0.5]), strikes, vols))
+
+
 def test_calls_stop_at_a_cash_dividend_after_the_last_date():
     smiles = fit(THREE_QUOTES, replace(FORWARD, dividends=(Dividend(1.5, 1.0),)))
     assert smiles.horizon == 1.5

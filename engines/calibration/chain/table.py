@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from engines.errors import Refusal
 from engines.market import VolSurface
 from engines.market.forward import Forward
 from engines.market.surface import Smiles, fit_smiles
@@ -39,7 +40,11 @@ def tabulate(fit: SurfaceFit, strikes: Floats, forward: Forward) -> tuple[VolSur
             fitted_vols(QuotedLevels.of(surface, forward), fit), _LEAST_VOL, _LARGEST_VOL
         )
         surface = replace(surface, vols=vols.round(_DECIMALS))
-        smiles = fit_smiles(surface, forward, 0)
+        try:
+            smiles = fit_smiles(surface, forward, 0)
+        except Refusal as refusal:
+            message = f"the quotes contradict each other: {refusal.message}"
+            raise Refusal(refusal.code, message, ("quotes",)) from None
         if smiles.adjustment is None:
             break
         fit = smiles.fit

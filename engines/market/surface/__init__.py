@@ -14,7 +14,7 @@ from engines.errors import Location, Refusal
 from engines.market.forward import Forward
 from engines.market.surface.fit import SurfaceFit, fit_quotes
 from engines.market.surface.quotes import QuotedLevels
-from engines.market.surface.review import largest_change, refuse_falling_variance
+from engines.market.surface.review import largest_change, refuse_falling_variance, refuse_wild_smiles
 from engines.market.surface.smiles import Smiles
 from engines.market.volatility import VolSurface
 from engines.numerics.arrays import Flags, Floats
@@ -66,4 +66,5 @@ def _fitted(levels: QuotedLevels, loc: Location) -> _Fitted:
     quotes, slopes = levels.pure_quotes(used)
     fit = fit_quotes(quotes)
     refuse_falling_variance(fit, loc)
+    refuse_wild_smiles(fit, loc)
     return fit, used, slopes, largest_change(levels, fit, loc)

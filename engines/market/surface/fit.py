@@ -84,6 +84,7 @@ class SurfaceFit:
         return self.smoother.to_quotes(derivatives)
 
 
+@np.errstate(all="ignore")  # a wild smile may overflow, which `review` refuses
 def fit_quotes(
     quotes: Quotes, weights: Floats | None = None, noise: float | None = None, draft: bool = False
 ) -> SurfaceFit:
@@ -172,9 +173,9 @@ class _Objective:
         try:
             return gradient, Factors(hessian)
         except LinAlgError:
-            if not exact:
-                raise
-            return self.derivatives(coefficients, readings, exact=False)
+            if exact:
+                return self.derivatives(coefficients, readings, exact=False)
+            return gradient, Factors(self.metric.copy(order="F"))
 
     def minimum(self, start: Floats, tolerance: float) -> Floats:
         """Whole steps find the binding points far sooner, though the cost may rise for a while.

@@ -16,6 +16,20 @@ from engines.numerics.arrays import Floats
 
 _WORTH_SAYING, _GROSS = 1e-3, 0.12
 _CLEAR_FALL = 0.1
+_WIDEST_SWING = 7.0  # of a smile's log variance, beyond that of its quotes
+
+
+def refuse_wild_smiles(fit: SurfaceFit, loc: Location) -> None:
+    """Strikes that nearly meet, with different vols, throw a smile far out between the others."""
+    quotes = fit.quotes
+    smiles = fit.coefficients.reshape(len(quotes.times), -1)
+    for row, (logs, own) in enumerate(zip(quotes.by_row(quotes.log_variances), smiles, strict=True)):
+        if not (logs.min() - _WIDEST_SWING < own.min() and own.max() < logs.max() + _WIDEST_SWING):
+            message = (
+                f"no smooth total variance without arbitrage comes near the vols at time "
+                f"{quotes.times[row]:.4g}; look for close strikes whose vols differ"
+            )
+            raise Refusal("arbitrage", message, (*loc, "vols", row))
 
 
 def refuse_falling_variance(fit: SurfaceFit, loc: Location) -> None:
