@@ -11,6 +11,7 @@ from app.decoding import decode_json
 from app.tables import Conventions, Row, Table, read_table
 from app.tables.sheet import ambiguous, unreadable
 from schemas.dates import day_of
+from schemas.tenors import Tenor
 
 _TENOR = re.compile(r"(\d+(?:\.\d+)?)[ _]?(d|w|m|y)(?:ays?|ks?|eeks?|os?|onths?|rs?|ears?)?", re.I)
 _NUMBER = re.compile(r"[-+]?[\d.]+(e[-+]?\d+)?\s*(%|bps?)?", re.IGNORECASE)
@@ -54,6 +55,7 @@ def _by_day(table: Table, day: date | None, notes: list[str]) -> dict[str, Any]:
         if _TENOR.fullmatch(key) and (text := table.text(row, column) or "N/A").upper() != "N/A"
         if (value := table.number(row, column)) is not None
     ]
+    points.sort(key=lambda point: Tenor(point[0]))
     if not points:
         raise table.fault(row, None, "it has no yields")
     if max(abs(value) for _, value in points) < _USUAL_RATES / 100:

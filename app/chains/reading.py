@@ -54,7 +54,7 @@ def read_chain(
     """`day` and `root` choose among several. The table keeps only the rows that they choose."""
     table = read_table(content, file, knows, conventions)
     layout = layout_of(table)
-    table.drop_total(layout.shared["strike"])
+    table.drop_total(layout.shared.get("expiry", layout.shared["strike"]))
     chain = ChainFile(table, layout, list(table.notes))
     _keep_one_day(table, layout, day)
     for row in table.rows:

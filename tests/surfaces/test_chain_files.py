@@ -59,6 +59,7 @@ def wide_table(header, line):
 PLAIN = long_table("expiry,strike,type,bid,ask", "{expiry},{strike},{type},{bid},{ask}")
 LAYOUTS = {
     "plain": PLAIN,
+    "with a total": f"{PLAIN}\nTotal,9999,,99,99",
     "cboe": cboe(),
     "vendor": long_table(
         "Strike Price;C/P;Last;Best Offer;Best Bid;Expiration",
@@ -133,7 +134,7 @@ def test_vols_in_percent_and_unreadable_rows_are_told():
     ("text", "rate"),
     [
         (
-            'Date,"1 Mo","1.5 Month","4 Mo","2 Yr"\n01/11/2027,9,9,9,9\n01/07/2027,4.1,4.2,N/A,4.5',
+            'Date,"1.5 Month","1 Mo","4 Mo","2 Yr"\n01/11/2027,9,9,9,9\n01/07/2027,4.2,4.1,N/A,4.5',
             {"times": ["1M", "46D", "2Y"], "par_yields": [0.041, 0.042, 0.045]},
         ),
         ("tenor,zero rate\n6 Mo,4%\n2,450bp", {"times": ["6M", 2], "zero_rates": [0.04, 0.045]}),

@@ -36,7 +36,7 @@ class Targets:
 def time_values(chain: Chain, forward: Forward, rate: Curve) -> Floats:
     """Undiscounted: by parity, the price of the option out of the money at each strike."""
     times = np.maximum(chain.times, 1e-12)
-    forwards = np.maximum(forward.price(times), 1e-300)
+    forwards = np.maximum(forward.price(times), 1e-100)
     values = chain.european / rate.discount(times)
     values -= np.maximum(chain.signs * (forwards - chain.strikes), 0.0)
     moneyness, deviations = np.log(chain.strikes / forwards), chain.vols * np.sqrt(times)

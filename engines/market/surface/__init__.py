@@ -14,7 +14,11 @@ from engines.errors import Location, Refusal
 from engines.market.forward import Forward
 from engines.market.surface.fit import SurfaceFit, fit_quotes
 from engines.market.surface.quotes import QuotedLevels
-from engines.market.surface.review import largest_change, refuse_falling_variance, refuse_wild_smiles
+from engines.market.surface.review import (
+    largest_change,
+    refuse_falling_variance,
+    refuse_wild_smiles,
+)
 from engines.market.surface.smiles import Smiles
 from engines.market.volatility import VolSurface
 from engines.numerics.arrays import Flags, Floats

@@ -23,7 +23,9 @@ def refuse_wild_smiles(fit: SurfaceFit, loc: Location) -> None:
     """Strikes that nearly meet, with different vols, throw a smile far out between the others."""
     quotes = fit.quotes
     smiles = fit.coefficients.reshape(len(quotes.times), -1)
-    for row, (logs, own) in enumerate(zip(quotes.by_row(quotes.log_variances), smiles, strict=True)):
+    for row, (logs, own) in enumerate(
+        zip(quotes.by_row(quotes.log_variances), smiles, strict=True)
+    ):
         if not (logs.min() - _WIDEST_SWING < own.min() and own.max() < logs.max() + _WIDEST_SWING):
             message = (
                 f"no smooth total variance without arbitrage comes near the vols at time "
