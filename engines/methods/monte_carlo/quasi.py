@@ -31,7 +31,7 @@ from engines.valuation import Greeks, Valuation
 _NOISE_SHARE = 0.7  # of the tolerance; the rest is for the steps' bias
 _ROUNDING = 1e-8  # of the scale: the table of quantiles
 _FIRST_WORK, _FIRST_DOUBLINGS = 4e7, (2, 7)  # for the first paths of the price
-# For the first level of the Greeks: the work without jumps and with them, and the range of paths.
+# For the first level of the Greeks: its work, more if steps meet jumps, and its range of paths.
 _GREEK_WORK, _GREEK_PATHS = (1e8, 4e8), (2**12, 2**18)
 _PATIENCE = 1.6e9
 _NARROWING = 1.25  # of blurs and bumps, from one level of the Greeks to the next
@@ -46,7 +46,9 @@ def default_share(job: OptionJob) -> float:
         return 2e-3 if dates > 1 else 5e-4
     if dates > _MANY_DATES:
         return 8e-4 if is_local and dates < math.inf else 5e-4
-    return 2e-4 if dates > 1 or is_local else 1e-4
+    if is_local:
+        return 5e-4 if dates else 2e-4
+    return 2e-4 if dates > 1 else 1e-4
 
 
 def price_by_simulation(job: OptionJob) -> Valuation:
@@ -116,12 +118,10 @@ def _greek_ladder(job: OptionJob) -> GreekLadder:
     def cost(level: int, names: frozenset[str], paths: int) -> Cost:
         return greeks_cost(replace(job, greeks=names), greek_timelines(job, base, level), paths)
 
+    is_noisy = has_jumps(job.contract) and has_step_bias(job, base)
     # Every request takes the same paths, whichever Greeks it names.
     paths, gamma = _GREEK_PATHS[1], frozenset({"gamma"})
-    while (
-        paths > _GREEK_PATHS[0]
-        and cost(0, gamma, paths).work > _GREEK_WORK[has_jumps(job.contract)]
-    ):
+    while paths > _GREEK_PATHS[0] and cost(0, gamma, paths).work > _GREEK_WORK[is_noisy]:
         paths //= 2
     growth = 2 if has_step_bias(job, base) else 4
 

@@ -15,7 +15,8 @@ from engines.numerics.sobol import REPLICAS, noise_of
 from engines.products.payoffs import Digital
 
 FEWEST_POINTS = 64
-_SHORT_STEP, _THINNING = 1 / 40, 5  # of the life; halvings of the number of paths
+_SHORT_STEP = 1 / 40  # of the life
+_THINNING = (0, 5, 2)  # halvings of the paths for a correction, by the fewest halvings of the steps
 # The bias falls by a factor between these at each halving: from order 1/2 to beyond order 1.
 _SLOWEST, _FASTEST = 0.72, 0.35
 _RESIDUE = 0.15  # of the last correction, should two extrapolations agree by chance
@@ -35,15 +36,15 @@ class _Run(NamedTuple):
 class Replicas:
     """An estimate is named by its `halvings` of the steps, and `doublings` of the fewest points.
 
-    Each halving adds a correction, found on the same paths with and without it. Halving steps
-    that are short already barely moves a path, so few paths find it, with jumps blurred.
+    Each halving adds a correction, found on the same paths with and without it. Unless the steps
+    carry bridges, that barely changes a path's value once jumps are blurred: fewer paths will do.
     """
 
     def __init__(self, job: OptionJob, timeline: Timeline) -> None:
         self._job, self.spent, self.fewest_halvings = job, 0.0, fewest_halvings(job, timeline)
         self.timeline_at, self._sampler_for = cache(timeline.halved), cache(self._sampler)
         self._sums: dict[_Run, list[Floats]] = {}
-        self._is_thinned = self.fewest_halvings == 1 and not timeline.bridged[1]
+        self._is_thinned = self.fewest_halvings > 0 and not timeline.bridged[1]
 
     def cost(self, halvings: int, doublings: int) -> Cost:
         """Of the paths that have not been run yet."""
@@ -69,7 +70,7 @@ class Replicas:
         return Estimate(float(limits.mean()), max(noise_of(limits), unseen), step_bias(corrections))
 
     def _fewer(self, doublings: int) -> int:
-        return max(doublings - _THINNING * self._is_thinned, 0)
+        return max(doublings - _THINNING[self.fewest_halvings] * self._is_thinned, 0)
 
     def _sampler(self, run: _Run) -> Sampler:
         timeline = self.timeline_at(run.halvings)

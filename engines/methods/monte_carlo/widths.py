@@ -4,6 +4,8 @@ All are shares of the deviations over which the value really changes. `fineness`
 that two levels of the Greeks differ in their bias too.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from engines.job import OptionJob
@@ -13,7 +15,9 @@ from engines.methods.monte_carlo.timeline import Timeline, barriers_of, level_di
 from engines.numerics.arrays import Floats
 from engines.products.payoffs import Digital, Geometric, Rainbow, WeightedSum
 
-_KINK, _JUMP, _LEVEL, _BUMP = 0.4, 0.9, 2.0, 0.25
+_KINK, _JUMP, _BUMP = 0.4, 1.0, 0.25
+# The more dates a level has, the less each one bends the value.
+_LEVEL, _PER_DATE = 2.0, 0.08
 _STRIDE = 1.6  # times what a level cuts off a bump
 _CROSSING = 0.4  # deviations of the first step by which a bump may pass a bridged level
 _LEAST_APART = 0.15
@@ -40,7 +44,18 @@ class Widths:
         payoff, narrowing = self._job.contract.payoff, self._apart() / self._fineness
         kink = 0.0 if isinstance(payoff, Rainbow) else _KINK * self._index_deviation()
         jumps = _JUMP * narrowing * self._deviations
-        return Blurs(kink / self._fineness, jumps, narrowing[:, None] * self._level_widths())
+        levels = narrowing[:, None] * self._level_widths()
+        if isinstance(payoff, Digital) and (barriers := barriers_of(self._job.contract)):
+            # Two blurs that overlap are no longer of the fourth order.
+            strikes = replace(barriers, below=payoff.strikes)
+            gaps = level_distances(self._job, strikes)[0] * [[1.0], [-1.0]]
+            gaps = np.nan_to_num(abs(gaps - level_distances(self._job, barriers)), nan=np.inf).min(
+                axis=0
+            )
+            shares = (gaps / (jumps + levels[:, -1] + 1e-300)).clip(_LEAST_APART, 1.0)
+            shares[levels[:, -1] == 0] = 1.0
+            jumps, levels[:, -1] = shares * jumps, shares * levels[:, -1]
+        return Blurs(kink / self._fineness, jumps, levels)
 
     def spot_bumps(self) -> tuple[Floats, Floats]:
         """Each asset's bump, and its stride away from a level that leaves that too little room."""
@@ -100,8 +115,9 @@ class Widths:
             moves[-1] *= 0.01  # a dividend at expiry moves the edge of the survivors
         moves[:-1] = np.minimum(moves[:-1], moves[1:])
         deviations = self._capped(np.sqrt(np.maximum(moves, 0.0)))
-        shares = np.full((len(dates), 1), _LEVEL)
-        shares[0] = _LEVEL if timeline.gap and len(dates) == 1 else _JUMP
+        shares = np.full((len(dates), 1), min(_JUMP + _PER_DATE * len(dates), _LEVEL))
+        shares[0] = _JUMP
+        shares[-1] = _LEVEL if timeline.gap else shares[-1]
         widths[:, watched] = (shares * deviations).T
         return widths
 
