@@ -12,7 +12,7 @@ from engines.products.option import Option
 
 
 @dataclass(frozen=True, eq=False)
-class Timeline:
+class TermTimeline:
     """Times are shares of the option's life, and the tables are linear between two `times`.
 
     `growth` is the log of each term's discounted forward over its amount, but for dividends.
@@ -39,7 +39,7 @@ class Timeline:
         return DriftAndCovariance(self.covariance[-1] / expiry, np.zeros_like(growth), growth)
 
 
-def timeline_of(powers: Floats, market: Market, option: Option) -> Timeline:
+def timeline_of(powers: Floats, market: Market, option: Option) -> TermTimeline:
     """For terms that move as the products of the prices to these powers."""
     times = _pillars(market, option.expiry)
     years = times * option.expiry
@@ -49,7 +49,7 @@ def timeline_of(powers: Floats, market: Market, option: Option) -> Timeline:
     convexity = np.einsum("tjj->tj", covariance) - np.einsum("tii->ti", of_assets) @ powers.T
     growth = market.carry(years) @ powers.T - market.rate.integral(years)[:, None] + convexity / 2
     drop_times, drops = _drops(market, option)
-    return Timeline(times, growth, covariance, drop_times, drops @ powers.T)
+    return TermTimeline(times, growth, covariance, drop_times, drops @ powers.T)
 
 
 def linear(times: Floats, table: Floats, at: Floats) -> Floats:

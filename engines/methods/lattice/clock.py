@@ -10,16 +10,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from engines.methods.lattice.moves import FIVE_BRANCHES, axis_variances
-from engines.models.timeline import Timeline, linear
+from engines.models.timeline import TermTimeline, linear
 from engines.numerics.arrays import Flags, Floats, Ints
 from engines.numerics.time_grid import EVEN, SAME_TIME, step_times
 
 _MOST_UNEVEN = 1.6  # a step's variance in its strongest direction, against a trinomial step's
 _LEAST_PACE, _LEAST_BERMUDAN_PACE = 0.5, 1e-3  # against the calendar, and against the growth
+_SHARP = (1e-6, 0.7)  # changes in the loss and covariance of a step, against their means
 _STRETCH = 0.25  # of a step: what a period may have left over, and take no further step
 
 
-class Steps(NamedTuple):
+class StepLayout(NamedTuple):
     """Back from expiry, which is step 0. An American's dividend date comes twice."""
 
     times: Floats
@@ -32,14 +33,14 @@ class Steps(NamedTuple):
 class Clock:
     """At each of the timeline's times: the `covariance` of z, and the clock's reading.
 
-    In a constant market it would read the time itself. `stops` are the inner times, with the
-    sharpest change first. `plans` keeps what was planned on this clock.
+    In a constant market it would read the time itself. `changes` say how sharply the steps
+    change at each inner time. `plans` keeps what was planned on this clock.
     """
 
-    timeline: Timeline
+    timeline: TermTimeline
     covariance: Floats
     readings: Floats
-    stops: Floats
+    changes: Floats
     plans: dict[Any, Any] = field(default_factory=dict)
 
     def covariance_at(self, times: Floats) -> Floats:
@@ -52,10 +53,13 @@ class Clock:
     def time_at(self, shares: Floats) -> Floats:
         return np.interp(shares, self.readings / self.readings[-1], self.timeline.times)
 
-    def american_steps(self, edges: list[float], spacings: Floats, most_stops: int) -> Steps:
+    def american_steps(self, edges: list[float], spacings: Floats, steps: int) -> StepLayout:
         """`edges` are the shares of the clock's run at which the grids begin, and then 0."""
         drops, ends = self.timeline.drop_times, self.time_at(np.array(edges))
-        pillars = self.stops[:most_stops]
+        # Beyond three dimensions steps are few and dear, and only a sharp change earns one.
+        is_dear = self.covariance.shape[1] > 3
+        sharpest = np.argsort(-self.changes)[: steps // (1 + 2 * is_dear)]
+        pillars = self.timeline.times[1 + sharpest[self.changes[sharpest] > _SHARP[is_dear]]]
         is_apart = abs(pillars[:, None] - drops).min(axis=1, initial=1.0) > SAME_TIME
         dates = np.append(drops, pillars[is_apart])
         stops, grids = _stops(dates, ends)
@@ -65,11 +69,11 @@ class Clock:
         twice = 1 + np.isin(times, drops)
         times, grids = np.repeat(times, twice), np.repeat(grids, twice)
         before_drops = np.append(False, np.diff(times) == 0) & np.isin(times, drops)
-        return Steps(times, _first_steps(grids), np.isin(times, dates), before_drops)
+        return StepLayout(times, _first_steps(grids), np.isin(times, dates), before_drops)
 
     def bermudan_steps(
         self, edges: list[float], spacings: Floats, dates: tuple[float, ...], longest: float
-    ) -> Steps:
+    ) -> StepLayout:
         """One move spans a gap, up to `longest` on the clock, unless it would be too lopsided."""
         stops, grids = _stops(np.array(dates), self.time_at(np.array(edges)))
         lengths = -np.diff(self.share_at(stops)) * self.readings[-1]
@@ -81,7 +85,7 @@ class Clock:
         counts = np.where(axis_variances(moves).min(axis=1) < 0, short, 1).clip(1).astype(np.int64)
         times, grids = self._cut(stops, counts), np.append(0, np.repeat(grids, counts))
         never = np.zeros(len(times), dtype=bool)
-        return Steps(times, _first_steps(grids), never, never)
+        return StepLayout(times, _first_steps(grids), never, never)
 
     def _cut(self, stops: Floats, counts: Ints) -> Floats:
         shares, places = step_times(self.share_at(stops), counts, EVEN)
@@ -90,7 +94,7 @@ class Clock:
         return times
 
 
-def clock_for(timeline: Timeline, to_z: Floats, is_american: bool) -> Clock:
+def clock_for(timeline: TermTimeline, to_z: Floats, is_american: bool) -> Clock:
     """`to_z` takes a move of the terms' logs to one of z."""
     lengths, identity = np.diff(timeline.times), np.eye(len(to_z))
     moves = np.diff(to_z @ timeline.covariance @ to_z.T, axis=0)
@@ -109,9 +113,8 @@ def clock_for(timeline: Timeline, to_z: Floats, is_american: bool) -> Clock:
     runs = np.max([variances.mean(axis=1), variances[:, -1] / _MOST_UNEVEN, least], axis=0)
     changes = abs(np.diff(growth / runs[:, None], axis=0)).max(axis=1) / losses.sum()
     changes += abs(np.diff(moves / runs[:, None, None], axis=0)).max(axis=(1, 2))
-    sharpest = np.argsort(-changes)[: np.count_nonzero(changes > 1e-6)]
     covariance = np.concatenate([[0 * identity], moves.cumsum(axis=0)])
-    return Clock(timeline, covariance, np.append(0.0, runs.cumsum()), timeline.times[1:][sharpest])
+    return Clock(timeline, covariance, np.append(0.0, runs.cumsum()), changes)
 
 
 def _stops(dates: Floats, ends: Floats) -> tuple[Floats, Ints]:

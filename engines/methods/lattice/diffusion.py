@@ -7,7 +7,7 @@ outside the radius keep what they last held, which is a better boundary value th
 import numpy as np
 
 from engines.methods.lattice.ball import EARLIER, LATER, Ball, Line, line_in, middle, neighbour
-from engines.methods.lattice.moves import Moves
+from engines.methods.lattice.moves import LineMoves
 from engines.numerics.arrays import Floats
 from engines.numerics.jit import borrowing
 from engines.numerics.lanes import LANES, load, splat, store
@@ -15,7 +15,7 @@ from engines.numerics.lanes import LANES, load, splat, store
 
 @borrowing
 def diffuse_back(
-    ball: Ball, moves: Moves, step: int, lines: int, values: Floats, spare: Floats
+    ball: Ball, moves: LineMoves, step: int, lines: int, values: Floats, spare: Floats
 ) -> bool:
     """Expected values one step earlier along the first lines, within the ball's kept widths.
 
@@ -32,7 +32,7 @@ def diffuse_back(
 
 
 @borrowing
-def diffuse_forward(ball: Ball, moves: Moves, step: int, mass: Floats, spare: Floats) -> bool:
+def diffuse_forward(ball: Ball, moves: LineMoves, step: int, mass: Floats, spare: Floats) -> bool:
     """The transpose of `diffuse_back`. Mass waits outside the radius, in either array."""
     traded = False
     for index in range(len(moves.lines) - 1, -1, -1):
@@ -45,7 +45,7 @@ def diffuse_forward(ball: Ball, moves: Moves, step: int, mass: Floats, spare: Fl
 
 
 @borrowing
-def _end_for(moves: Moves, index: int) -> int:
+def _end_for(moves: LineMoves, index: int) -> int:
     """Only the last pass may shrink the ball: the others feed the passes after them."""
     return EARLIER if index == len(moves.lines) - 1 else LATER
 

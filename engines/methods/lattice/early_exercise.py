@@ -10,7 +10,8 @@ from engines.methods.lattice.levels import Levels
 from engines.methods.lattice.shape import steps_at
 from engines.methods.terminated import paid_today
 from engines.models.terms import DriftAndCovariance, Terms
-from engines.models.timeline import Timeline
+from engines.models.timeline import TermTimeline
+from engines.risk.periods import vega_doubts
 from engines.risk.refinement import refine
 from engines.valuation import Greeks, Notice, Valuation
 
@@ -21,7 +22,7 @@ _TIGHT = 5e-6  # of the scale
 
 
 def price_early_exercise(
-    job: OptionJob, terms: Terms, dynamics: DriftAndCovariance, timeline: Timeline | None = None
+    job: OptionJob, terms: Terms, dynamics: DriftAndCovariance, timeline: TermTimeline | None = None
 ) -> Valuation:
     """With a `timeline`, the `dynamics` are its averages."""
     priced, levels, is_near = _lattices(job, lattice_for(job, terms, dynamics, timeline=timeline))
@@ -36,6 +37,7 @@ def price_early_exercise(
         greeks = paid_today(job).greeks
     elif job.greeks:
         greeks, doubts = lattice_greeks(job, levels, steps)
+        doubts += vega_doubts(job) if timeline else ()
     method: dict[str, str | int] = {"name": "decoupled", "steps": steps}
     return Valuation(max(price, intrinsic), method, error, error <= job.tolerance, greeks, doubts)
 

@@ -21,7 +21,7 @@ from engines.methods.lattice.rotation import oblique
 from engines.methods.lattice.shape import Shape, shape_for
 from engines.methods.lattice.sweeps import sweep_back, sweep_forward
 from engines.models.terms import DriftAndCovariance, Terms, balanced, ratio_loadings
-from engines.models.timeline import Timeline
+from engines.models.timeline import TermTimeline
 from engines.numerics.arrays import Floats, Ints
 from engines.products.option import Option
 
@@ -156,7 +156,7 @@ def lattice_for(
     terms: Terms,
     dynamics: DriftAndCovariance | None = None,
     loadings: Floats | None = None,
-    timeline: Timeline | None = None,
+    timeline: TermTimeline | None = None,
 ) -> Lattice:
     """The terms under their own loadings over the life or under those given."""
     option, market = job.contract, job.market

@@ -18,12 +18,16 @@ FIVE_BRANCHES = 0.75  # the most variance that they are given
 _NEGLIGIBLE = 1e-11
 
 
-class Moves(NamedTuple):
-    """`spans[step, line]` is where a move's probabilities start and end; it may have none."""
+class LineMoves(NamedTuple):
+    """`spans[step, line]` is where a move's probabilities start and end; it may have none.
+
+    If the moves are `signed`, some of their weights may be negative.
+    """
 
     lines: Ints
     spans: Ints
     probabilities: Floats
+    signed: bool
 
     @property
     def branches(self) -> Ints:
@@ -39,16 +43,16 @@ def lines_of(dimensions: int) -> Ints:
     return np.array([*axes, *(a + b for a, b in pairs), *(a - b for a, b in pairs)])
 
 
-def even_moves(variances: Floats, dimensions: int, reach: Callable[[float], float]) -> Moves:
+def even_moves(variances: Floats, dimensions: int, reach: Callable[[float], float]) -> LineMoves:
     """With each step's variance on every axis. `reach` gives a long move's, in nodes."""
     distinct, which = np.unique(variances.round(12), return_inverse=True)
     kinds = [_probabilities(variance, reach) for variance in distinct]
     ends = np.cumsum([0, *map(len, kinds)])
     spans = np.column_stack((ends[which], ends[which + 1]))[:, None].repeat(dimensions, axis=1)
-    return Moves(lines_of(dimensions)[:dimensions], spans, np.concatenate(kinds))
+    return LineMoves(lines_of(dimensions)[:dimensions], spans, np.concatenate(kinds), False)
 
 
-def correlated_moves(covariances: Floats, reach: Callable[[float], float]) -> Moves:
+def correlated_moves(covariances: Floats, reach: Callable[[float], float]) -> LineMoves:
     """With each step's covariance matrix, and the normal law's fourth moments.
 
     A pair's covariance is a move along one of its diagonals, and the axes have what that leaves.
@@ -72,7 +76,7 @@ def correlated_moves(covariances: Floats, reach: Callable[[float], float]) -> Mo
     for step, line in np.argwhere(variances > FIVE_BRANCHES).tolist():
         kinds.append(_probabilities(variances[step, line], reach))
         spans[step, line] = end, (end := end + len(kinds[-1]))
-    return Moves(lines_of(dimensions), spans, np.concatenate(kinds))
+    return LineMoves(lines_of(dimensions), spans, np.concatenate(kinds), True)
 
 
 def axis_variances(covariances: Floats) -> Floats:

@@ -15,11 +15,11 @@ import numpy as np
 
 from engines.job import Cost
 from engines.methods.lattice.ball import volume
-from engines.methods.lattice.clock import Steps
+from engines.methods.lattice.clock import StepLayout
 from engines.methods.lattice.halving import radius_to_feed
 from engines.methods.lattice.moves import (
     TRINOMIAL,
-    Moves,
+    LineMoves,
     axis_variances,
     correlated_moves,
     even_moves,
@@ -58,7 +58,7 @@ class Plan(NamedTuple):
     exercisable: Flags
     soft: Flags  # whether exercise is that of `soft_exercise`
     step_radii: Floats  # before and after
-    moves: Moves
+    moves: LineMoves
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,7 +140,8 @@ _shared_plan = lru_cache(maxsize=256)(_costed_plan)
 
 def _reach(shape: Shape, spacings: Floats, variances: Floats) -> Floats:
     """The radius in z that is kept when the strongest direction has had these variances."""
-    roots, stencil = np.sqrt(variances), _WIDE_STENCIL if shape.clock else _ROOT_STENCIL
+    roots = np.sqrt(variances)
+    stencil = _WIDE_STENCIL if shape.clock and shape.dimensions <= 3 else _ROOT_STENCIL
     margin = stencil * spacings[-1] + shape.off_centre * (spacings[0] / 2 + 2 * spacings[-1])
     # Gammas feel the boundary values near today, where a wider ball costs little.
     deviations = shape.deviations + _EARLY_DEVIATIONS * (1 - roots) ** 3
@@ -154,7 +155,7 @@ def _reach_of_move(shape: Shape, spacing: float, variance: float) -> float:
     return shape.deviations * math.sqrt(variance) + shape.drift * spacing * variance
 
 
-def _paid_times(shape: Shape, steps: Steps) -> Floats:
+def _paid_times(shape: Shape, steps: StepLayout) -> Floats:
     """An American's terms are paid a fraction of a step early, which adds as much of their loss.
 
     A fraction of 1/4 - `AREA` leaves no error of order 1 / steps. That is negative, so they are
@@ -186,7 +187,7 @@ def _grid_edges(shape: Shape, steps: int) -> list[float]:
     return [*edges, 0.0]
 
 
-def _steps(shape: Shape, edges: list[float], spacings: Floats, steps: int) -> Steps:
+def _steps(shape: Shape, edges: list[float], spacings: Floats, steps: int) -> StepLayout:
     # One move over a long gap reads far beyond the ball, which five dimensions cannot afford.
     longest = _LONGEST_MOVE if shape.dimensions == 5 else 1.0
     if shape.clock and shape.dates:
@@ -196,7 +197,7 @@ def _steps(shape: Shape, edges: list[float], spacings: Floats, steps: int) -> St
     knots = [_knots(shape, *edges[k : k + 2], spacings[k], longest) for k in range(len(spacings))]
     times = np.concatenate([[1.0], *knots])
     never = np.zeros(len(times), dtype=bool)
-    return Steps(times, np.cumsum([1, *map(len, knots)]), never, never)
+    return StepLayout(times, np.cumsum([1, *map(len, knots)]), never, never)
 
 
 def _knots(shape: Shape, start: float, end: float, spacing: float, longest: float) -> Floats:

@@ -27,7 +27,17 @@ from engines.methods.lattice.payout import (
 )
 from engines.numerics.arrays import Floats
 from engines.numerics.jit import borrowing, constant
-from engines.numerics.lanes import LANES, Lanes, larger, load, splat, store, store_bytes
+from engines.numerics.lanes import (
+    LANES,
+    Lanes,
+    exceeds,
+    larger,
+    load,
+    masked,
+    splat,
+    store,
+    store_bytes,
+)
 
 # Fitted: benchmarks/constants/soft_curve.py compares them with its optima. The exact depth is 0.5.
 DEPTH, TAIL = 0.68, 3.7
@@ -36,29 +46,33 @@ REACH = 2 * DEPTH * (1 + TAIL)  # makes the slope continuous where exercise begi
 _UNDER_CURVE = (TAIL * (TAIL + 2) - 2 * (1 + TAIL) * math.log1p(TAIL)) / TAIL**3
 AREA = DEPTH * REACH * _UNDER_CURVE - DEPTH**2 / 2
 _NO_LOSS = 1e-100
+# Exercise of a convex payoff gains one loss at most. Much more is a ripple, which signed moves leave
+# beside a kink. It averages to nothing if it is left alone.
+_MOST_GAIN = 2.0
+# The probability of moving to each side, and whether the gain from exercise is capped.
+Rule = tuple[float, bool]
 
 
 @borrowing
 def move_and_exercise(
-    ball: Ball, payout: Payout, move: float, arrays: tuple[Floats, Floats], decisions: Decisions
+    ball: Ball, payout: Payout, rule: Rule, arrays: tuple[Floats, Floats], decisions: Decisions
 ) -> int:
     """From the first array to the second: a move along the last axis, and then exercise.
 
-    `move` is the probability of each side. Each node's nearness goes to `decisions`, unless that
-    is empty. Returns the number of nodes.
+    Each node's nearness goes to `decisions`, unless that is empty. Returns the number of nodes.
     """
     # Stated as constants, the usual counts of terms and legs let LLVM unroll their loops.
     counts = payout.terms, payout.legs
     one, two, three, four = constant(1), constant(2), constant(3), constant(4)
     if counts == (three, one):
-        return _sweep_rows(ball, payout, (three, one), move, arrays, decisions)
+        return _sweep_rows(ball, payout, (three, one), rule, arrays, decisions)
     if counts == (three, two):
-        return _sweep_rows(ball, payout, (three, two), move, arrays, decisions)
+        return _sweep_rows(ball, payout, (three, two), rule, arrays, decisions)
     if counts == (four, one):
-        return _sweep_rows(ball, payout, (four, one), move, arrays, decisions)
+        return _sweep_rows(ball, payout, (four, one), rule, arrays, decisions)
     if counts == (four, three):
-        return _sweep_rows(ball, payout, (four, three), move, arrays, decisions)
-    return _sweep_rows(ball, payout, counts, move, arrays, decisions)
+        return _sweep_rows(ball, payout, (four, three), rule, arrays, decisions)
+    return _sweep_rows(ball, payout, counts, rule, arrays, decisions)
 
 
 @borrowing
@@ -66,11 +80,11 @@ def _sweep_rows(
     ball: Ball,
     payout: Payout,
     counts: tuple[int, int],
-    move: float,
+    rule: Rule,
     arrays: tuple[Floats, Floats],
     decisions: Decisions,
 ) -> int:
-    (terms, legs), (source, values) = counts, arrays
+    (terms, legs), (move, is_capped), (source, values) = counts, rule, arrays
     entry, sides, stay = 0, splat(move), splat(1 - 2 * move)
     for row in range(len(ball.places)):
         half = ball.halves[EARLIER, row]
@@ -84,6 +98,11 @@ def _sweep_rows(
             proceeds = proceeds_at(payout, NOW, terms, legs, k)
             loss = proceeds - proceeds_at(payout, NEXT, terms, legs, k)
             value, nearness = _soft_maximum(held, proceeds, loss)
+            if is_capped:
+                cap = held + splat(_MOST_GAIN) * larger(loss, splat(0.0))
+                ripples = exceeds(value, cap)
+                value = masked(cap, ripples) + masked(value, ~ripples)
+                nearness = masked(nearness, ~ripples)
             store(values, at, value)
             if len(decisions):
                 store_bytes(decisions, entry + half + k, splat(WHOLE) * nearness + splat(0.5))

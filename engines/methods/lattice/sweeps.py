@@ -9,7 +9,7 @@ from engines.methods.lattice.curvature import Curvatures, Masses, keep_masses, w
 from engines.methods.lattice.dated_exercise import exercise
 from engines.methods.lattice.diffusion import diffuse_back, diffuse_forward
 from engines.methods.lattice.halving import halved, link_grids
-from engines.methods.lattice.moves import Moves
+from engines.methods.lattice.moves import LineMoves
 from engines.methods.lattice.payments import collect_exercised, collect_payoff, ledger_for
 from engines.methods.lattice.payout import (
     NEXT,
@@ -33,6 +33,7 @@ def sweep_back(
 ) -> tuple[float, Floats, Floats, Ints]:
     """Today's value with its gradient and Hessian in z, and where each step's decisions end."""
     dimensions, lines = payoff.loadings.shape[1], len(plan.moves.lines)
+    is_capped = plan.moves.signed and (payoff.legs == 1 or payoff.best_or_worst > 0)
     marks, centre = np.zeros(len(plan.times), np.int64), np.zeros(dimensions)
     ball = ball_of(dimensions, plan.radii[0])
     values = np.zeros(ball.size)
@@ -60,7 +61,7 @@ def sweep_back(
             if plan.soft[step]:
                 move = plan.moves.probabilities[first + 1] if is_left else 0.0
                 target = spare if is_left else values
-                count = move_and_exercise(ball, payout, move, (values, target), room)
+                count = move_and_exercise(ball, payout, (move, is_capped), (values, target), room)
                 if is_left:
                     values, spare = spare, values
             elif plan.exercisable[step]:
@@ -72,7 +73,7 @@ def sweep_back(
 
 @kernel
 def step_back(
-    moves: Moves, step: int, ball: Ball, lines: int, values: Floats, spare: Floats
+    moves: LineMoves, step: int, ball: Ball, lines: int, values: Floats, spare: Floats
 ) -> bool:
     """`diffuse_back`, compiled once for every sweep that calls it."""
     return diffuse_back(ball, moves, step, lines, values, spare)

@@ -9,7 +9,7 @@ from engines.methods.analytic.european import price_european
 from engines.methods.lattice.digital import price_bermudan_digital
 from engines.methods.lattice.early_exercise import price_early_exercise
 from engines.models.terms import Terms, terms_of
-from engines.models.timeline import Timeline, timeline_of
+from engines.models.timeline import TermTimeline, timeline_of
 from engines.products.option import Option
 from engines.products.payoffs import Digital
 from engines.risk.chain_rule import price_by_equivalent
@@ -31,7 +31,7 @@ def price_with_term_structures(job: OptionJob) -> Valuation:
     return price_early_exercise(job, terms, timeline.averages(option.expiry), timeline)
 
 
-def _waiting_never_loses(option: Option, terms: Terms, timeline: Timeline) -> bool:
+def _waiting_never_loses(option: Option, terms: Terms, timeline: TermTimeline) -> bool:
     """A convex payoff whose every term is worth most at expiry is never exercised early."""
     if terms.rainbow_legs > 1 and terms.best_or_worst < 0:
         return False
