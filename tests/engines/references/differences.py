@@ -35,7 +35,8 @@ def differenced(price_of, job, shifts):
     def per_asset(field, shift):
         def price_at(asset):
             level = getattr(market.assets[asset], field)
-            return lambda h: in_market(market.with_asset(asset, **{field: level + h}))
+            shifted = getattr(level, "shifted", lambda h: level + h)
+            return lambda h: in_market(market.with_asset(asset, **{field: shifted(h)}))
 
         return np.array([slope(price_at(asset), shift) for asset in assets])
 

@@ -15,6 +15,7 @@ import numpy as np
 from engines.job import ALL_GREEKS, Job
 from engines.products.payoffs import Geometric, LogSum
 from tests.engines.references.contracts import convertibles, correlation, lognormal, one_asset
+from tests.engines.references.contracts.term_structures import TERM_GREEKS, TERM_PRICES
 from tests.engines.references.differences import Shifts, differenced, slope
 from tests.engines.references.recorded import FILE, entries
 from tests.engines.references.solvers.average_correlation import average_correlation_price
@@ -30,6 +31,7 @@ from tests.engines.references.solvers.one_index import last_asset_price, one_ind
 from tests.engines.references.solvers.quadrature import quadrature_price
 from tests.engines.references.solvers.several_assets import several_assets_price, zooming_price
 from tests.engines.references.solvers.short_rate import short_rate_price
+from tests.engines.references.solvers.term_structures import term_structure_price
 
 ABOUT = (
     "Written by record.py from the contracts in contracts/, with the plain solvers in solvers/ and "
@@ -107,6 +109,12 @@ def recipes():
         correlation.WITH_GREEKS | correlation.AVERAGED | correlation.AMERICANS,
     ]
     book = {name: recipe_for(job) for table in tables for name, job in table.items()}
+    for name, job in (TERM_GREEKS | TERM_PRICES).items():
+        levels = (3, 5, 10) if len(job.market.assets) == 2 else (1, 2, 3)
+        book[name] = Recipe(job, term_structure_price, levels)
+        if name in TERM_GREEKS:
+            shifts = Shifts(0.012, 0.002, 2e-3, 0.01, 4e-3)
+            book[name] = replace(book[name], for_greeks=(2, 3, 5), shifts=shifts)
 
     def adjust(names, **changes):
         book.update({name: replace(book[name], **changes) for name in names})

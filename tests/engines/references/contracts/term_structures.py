@@ -36,7 +36,9 @@ RISING = vols((0.25, 0.16), (0.5, 0.25), (2.0, 0.34))
 HUMPED = vols((0.3, 0.2), (0.6, 0.45), (2.0, 0.25))
 EARNINGS = vols((0.3, 0.25), (0.304, 1.6), (2.0, 0.22))
 PAUSED = vols((0.3, 0.35), (0.6, 0.0), (2.0, 0.3))
-QUANTO, COMPOSITE = (Fx(kind, Curve((0.5, 2.0), (0.01, 0.03)), 0.12, -0.3) for kind in (False, True))
+QUANTO, COMPOSITE = (
+    Fx(kind, Curve((0.5, 2.0), (0.01, 0.03)), 0.12, -0.3) for kind in (False, True)
+)
 
 TERM_GREEKS = {
     "spread on crossing volatilities": early(

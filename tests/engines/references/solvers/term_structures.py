@@ -40,7 +40,9 @@ def term_structure_price(job, fineness, base):
     for step in reversed(range(len(times) - 1)):
         if option.exercise == "american" and times[step + 1] in drops:
             values = np.maximum(values, offered(step + 1, just_before=True))
-        _diffuse(values.ravel(), spare.ravel(), strides, to_z @ covariances[step] @ to_z.T / spacing**2)
+        _diffuse(
+            values.ravel(), spare.ravel(), strides, to_z @ covariances[step] @ to_z.T / spacing**2
+        )
         for side, end in product(range(count), (0, -1)):  # too far to matter
             np.moveaxis(spare, side, 0)[end] = np.moveaxis(values, side, 0)[end]
         values = spare * math.exp(-rates[step])
@@ -75,7 +77,7 @@ def _moments(market, times):
     lengths, rates = np.diff(times), np.diff(market.rate.integral(times))
     deviations, drifts, extra = [], [], []
     for asset in market.assets:
-        own, fx = np.sqrt(np.diff(_total_variance(asset.vol, times))), asset.fx
+        own, fx = np.sqrt(abs(np.diff(_total_variance(asset.vol, times)))), asset.fx
         link = fx.correlation * fx.vol * np.sqrt(lengths) * own if fx else 0.0
         is_quanto = fx and not fx.is_composite
         carry = np.diff(fx.rate.integral(times)) - link if is_quanto else rates
@@ -115,6 +117,10 @@ def _diffuse(values, moved, strides, covariance):
             inner[k] += weight * (below[k] - 2 * here[k] + above[k])
         for j, b in enumerate(strides[:i]):
             up, down = values[edge + a + b :], values[edge - a - b :]
-            left, right, weight = values[edge + a - b :], values[edge - a + b :], covariance[i, j] / 4
+            left, right, weight = (
+                values[edge + a - b :],
+                values[edge - a + b :],
+                covariance[i, j] / 4,
+            )
             for k in range(size):
                 inner[k] += weight * (up[k] + down[k] - left[k] - right[k])
