@@ -69,7 +69,7 @@ def yield_to_maturity(bond: Convertible, price: float) -> float | None:
     if bond.mandatory or not flows or price <= 0 or flows[-1][0] <= SAME_TIME:
         return None
     rate, step = 0.0, math.inf
-    while abs(step) > 1e-9:  # the log value is convex in the rate, so Newton's method converges
+    while abs(step) > 1e-7:  # the log value is convex in the rate, so Newton's method converges
         value = duration = 0.0
         for time, amount in flows:
             present = amount * math.exp(min(-rate * time, 300.0))

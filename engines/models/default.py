@@ -51,22 +51,24 @@ class StockDynamics(NamedTuple):
 
 def dynamics_of(job: ConvertibleJob) -> StockDynamics:
     bond, model = job.contract, job.model
-    stock = StockDynamics(float(job.market.assets[0].spot))
+    spot, delivered = float(job.market.assets[0].spot), 0.0
     recovery = float(_credit(job).recovery * bond.face)
     if bond.mandatory:
-        delivered = bond.ratio or bond.face / bond.mandatory.upper_price
-        stock, recovery = stock._replace(delivered=float(delivered)), 0.0
+        delivered, recovery = float(bond.ratio or bond.face / bond.mandatory.upper_price), 0.0
     if isinstance(model, TsiveriotisFernandes):
-        return stock._replace(splits_cash=True, elasticity=float(model.equity_elasticity))
+        return StockDynamics(spot, splits_cash=True, elasticity=float(model.equity_elasticity))
     if isinstance(model, AyacheForsythVetzal):
-        return stock._replace(
+        return StockDynamics(
+            spot,
             compensation=float(model.stock_drop),
             recovery=recovery,
             shares_left=1.0 - model.stock_drop,
             elasticity=float(model.equity_elasticity),
+            delivered=delivered,
         )
     rates = cast(TwoFactor, model)
-    return stock._replace(
+    return StockDynamics(
+        spot,
         compensation=float(isinstance(model, ChambersLu)),
         recovery=0.0 if isinstance(model, Quadrinomial) else recovery,
         rate_vol=float(rates.rate_vol),

@@ -94,7 +94,9 @@ def _bond_schedule(bond: Convertible, market: Market, also: Iterable[float]) -> 
         paid[previous] += coupon.amount
     if bond.keeps_coupon == "none" and not bond.mandatory:
         final_coupon, paid[-1] = paid[-1], 0.0
-    called = [c._replace(kind=CONVERSION) for c in conditions if c.kind == CALLED]
+    called = [
+        c._replace(kind=CONVERSION) for c in conditions if c.kind == CALLED and not c.makes_whole
+    ]
     return Schedule(
         _table(conditions, event),
         times,
@@ -108,7 +110,7 @@ def _bond_schedule(bond: Convertible, market: Market, also: Iterable[float]) -> 
         settlement=stops[event[bond.settlement]],
         is_intricate=bool(called)
         or any(c.growth or c.level_growth or c.notice for c in conditions),
-        during_notice=_table(called[:1], event),  # without the make-whole shares
+        during_notice=_table(called, event) if called else _NO_CONDITIONS,
         make_whole=make_whole_table(bond),
         adjustments=adjustments(bond, market, times, event),
     )
@@ -123,7 +125,7 @@ def _events(
 
 def _table(conditions: list[StepCondition], event: dict[float, int]) -> Floats:
     rows = [(kind, event[start], event[end], *terms, 0) for kind, start, end, *terms in conditions]
-    return np.array(rows, dtype=float) if rows else _NO_CONDITIONS
+    return np.array(rows, dtype=float).reshape(-1, EXTRA + 1)
 
 
 def _drops(dividends: list[Dividend], event: dict[float, int], count: int) -> tuple[Floats, Floats]:

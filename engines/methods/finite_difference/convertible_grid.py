@@ -35,6 +35,7 @@ _USUAL_FINEST = 3
 _WORK_PER_NODE = 20
 _WORK_ACROSS_PLANES = 100
 _BYTES_PER_NODE = 100
+_STILL = np.zeros(1)  # the one mesh's velocity
 
 
 class ConvertibleGrid(Grid):
@@ -61,6 +62,7 @@ class ConvertibleGrid(Grid):
         self._periods = ends - schedule.times[:-1]
         counts = np.ceil(_STEPS * np.sqrt(self._periods / np.sqrt(ends * life)) - 1e-9)
         self._counts = counts.astype(np.int64)
+        self._fewest_steps = sum(self._counts.tolist())
 
     def size(self, level: int) -> dict[str, int]:
         size = {"steps": self._total_steps(level), "nodes": self._mesh.count(level)}
@@ -92,7 +94,7 @@ class ConvertibleGrid(Grid):
                 middles = (schedule.times[1:] + schedule.times[:-1]) / 2
                 counts = np.append(counts, 1)[np.searchsorted(self._schedule.times[1:], middles)]
         stock, planes = self._mesh.nodes(level, schedule), self._planes.planes(level, schedule)
-        meshes = Meshes(stock, np.array([0, len(stock)]), np.zeros(1), planes)
+        meshes = Meshes(stock, np.array([0, len(stock)]), _STILL, planes)
         return schedule, self._steps(job, schedule, counts, level), meshes, model
 
     def greeks(self, level: int, job: ConvertibleJob) -> Greeks:
@@ -139,7 +141,7 @@ class ConvertibleGrid(Grid):
     def _total_steps(self, level: int) -> int:
         if self._has_rate_axis:
             return int(self._step_counts(level).sum())
-        return sum(self._counts.tolist()) << level
+        return self._fewest_steps << level
 
     def _step_counts(self, level: int) -> Ints:
         if not self._has_rate_axis:

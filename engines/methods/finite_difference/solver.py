@@ -14,6 +14,7 @@ from engines.methods.finite_difference.stepping import step_back
 from engines.methods.finite_difference.tracking import needs_tracking, track, tracking_nodes
 from engines.methods.finite_difference.workspace import workspace
 from engines.numerics.jit import constant, kernel
+from engines.numerics.uncounted import uncounted
 from engines.products.rights import HELD, conditions_during
 from engines.products.schedule import ACCRUES
 
@@ -22,8 +23,9 @@ _INSTANT = 1e-7
 
 
 @kernel
-def solve(problem: Problem, finds_life: bool) -> tuple[float, float, float, float, bool]:
+def solve(given: Problem, finds_life: bool) -> tuple[float, float, float, float, bool]:
     """The price, delta, gamma and expected life, and whether policy iteration always ended."""
+    problem: Problem = uncounted(given)
     schedule, steps, meshes, model, _ = problem
     now, no_extras = _at_expiry(problem, finds_life), np.zeros((1, 0, 0))
     outcomes, has_converged = np.full(now.values.shape, HELD), True
@@ -59,8 +61,10 @@ def solve(problem: Problem, finds_life: bool) -> tuple[float, float, float, floa
         now, outcomes = Slice(stock, now.values, now.companions, bounds), work.outcomes
     row = len(now.values) // 2  # today's short rate, or the waiting option
     today = conditions_during(schedule, constant(0), constant(0), 0.0, schedule.knocks_in)
-    nearby = np.array((model.spot, model.spot * (1 + NEARBY), model.spot * (1 + 2 * NEARBY)))
-    extras = call_extras(problem, today, constant(0), constant(0), 0.0, nearby)
+    extras = no_extras
+    if schedule.is_intricate:
+        nearby = np.array((model.spot, model.spot * (1 + NEARBY), model.spot * (1 + 2 * NEARBY)))
+        extras = call_extras(problem, today, constant(0), constant(0), 0.0, nearby)
     line = Line(now.values[row], now.companions[row], outcomes[row])
     price, delta, gamma, life = read_at_spot(
         now.stock, line, now.bounds, today, extras[min(row, len(extras) - 1)], model.spot

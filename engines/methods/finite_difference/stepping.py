@@ -22,13 +22,13 @@ from engines.methods.finite_difference.workspace import Workspace
 from engines.models.default import StockDynamics
 from engines.numerics.arrays import Floats
 from engines.numerics.interpolation import last_node_below, local_fit
-from engines.numerics.jit import borrowing, kernel
+from engines.numerics.jit import borrowing
 from engines.products.conditions import CONVERSION, TIE
 from engines.products.rights import fill_calls, fill_rights
 from engines.products.schedule import ACCRUES, CASH, KIND, LOW, SHARES, Schedule
 
 
-@kernel
+@borrowing
 def step_back(
     problem: Problem, work: Workspace, times: Floats, previous_dt: float, extras: Floats
 ) -> tuple[Boundaries, bool]:
@@ -37,13 +37,6 @@ def step_back(
     The times need not be those of the problem's steps. After an infinite `previous_dt`, the first
     step is an implicit Euler step. `extras`, by line, row and node, may have no rows.
     """
-    return _step_back(problem, work, times, previous_dt, extras)
-
-
-@borrowing
-def _step_back(
-    problem: Problem, work: Workspace, times: Floats, previous_dt: float, extras: Floats
-) -> tuple[Boundaries, bool]:
     schedule, steps, _, model, tries = problem
     values, companions, outcomes, history, system, factors, rights, table, knock_ins = work[:9]
     stock, local, period = system.stock, work.local, work.period
