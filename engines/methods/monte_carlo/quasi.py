@@ -23,7 +23,7 @@ from engines.methods.monte_carlo.timeline import (
     timeline_of,
 )
 from engines.numerics.sobol import REPLICAS
-from engines.products.payoffs import Digital
+from engines.products.payoffs import Digital, WeightedSum
 from engines.risk.convergence import GreekLadder, converge_greeks
 from engines.risk.refinement import SELF_ESTIMATING, Ladder, Sample, refine
 from engines.valuation import Greeks, Valuation
@@ -39,7 +39,14 @@ _MANY_DATES = 24
 
 
 def default_share(job: OptionJob) -> float:
-    """The default tolerance as a share of the scale. Jumps and many steps make paths noisy."""
+    """The default tolerance as a share of the scale, which for a sum is only its largest leg."""
+    payoff, sizes = job.contract.payoff, job.market.sizes(job.contract.expiry)
+    gross = abs(sizes * payoff.weights).sum() if isinstance(payoff, WeightedSum) else 0.0
+    return _share_by_kind(job) * max(float(gross) / 2 / (payoff.scale(sizes) or 1.0), 1.0)
+
+
+def _share_by_kind(job: OptionJob) -> float:
+    """Jumps and steps make paths noisy."""
     barriers, is_local = barriers_of(job.contract), any(a.has_surface for a in job.market.assets)
     dates = 0 if barriers is None else len(barriers.times) if barriers.times else math.inf
     if isinstance(job.contract.payoff, Digital):

@@ -4,15 +4,16 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from engines.job import Cost, OptionJob
 from engines.methods.monte_carlo.sampler import Sampler, sampling_cost
 from engines.methods.monte_carlo.timeline import FIRST_ORDER, Timeline, has_jumps, has_step_bias
-from engines.methods.monte_carlo.widths import Widths
+from engines.methods.monte_carlo.widths import Widths, deviation_units
 from engines.numerics.arrays import Floats
 from engines.numerics.extrapolation import extrapolate
 from engines.numerics.sobol import REPLICAS, noise_of
-from engines.products.payoffs import Digital
+from engines.products.payoffs import Digital, LogSum, Payoff, WeightedSum
 
 FEWEST_POINTS = 64
 _SHORT_STEP = 1 / 40  # of the life
@@ -65,7 +66,7 @@ class Replicas:
         means = np.array([self._means(run, self._fewer(doublings)) for run in runs])
         prices = list(means - means[0] + self._means(_Run(0, False), doublings))
         limits = extrapolate([2**each for each in range(len(prices))], prices, FIRST_ORDER)
-        unseen = self._rare_payment() / (REPLICAS * FEWEST_POINTS * 2**doublings)
+        unseen = self._unseen(REPLICAS * FEWEST_POINTS * 2**doublings)
         corrections = np.diff(means.mean(axis=1)).tolist()
         return Estimate(float(limits.mean()), max(noise_of(limits), unseen), step_bias(corrections))
 
@@ -86,19 +87,24 @@ class Replicas:
             sums.append(np.array([sum(sampler.values(b).sum() for b in each) for each in blocks]))
         return np.sum(sums[: doublings + 1], axis=0) / (FEWEST_POINTS * 2**doublings)
 
-    def _rare_payment(self) -> float:
-        """About what a few more paths could have paid, if they had reached where none did."""
+    def _unseen(self, paths: int) -> float:
+        """About what may lie where none of so many paths has been, which no spread can show."""
         option, market = self._job.contract, self._job.market
-        units = [
-            s if a.is_normal else 1.0
-            for a, s in zip(market.assets, market.sizes(option.expiry), strict=True)
-        ]
-        deviation = float((np.sqrt(market.variances(option.expiry)) / units).max())
-        return (
-            3
-            * option.scale(market)
-            * (deviation > 0 if has_jumps(option) else min(deviation, 1.0) / 2)
-        )
+        deviations = np.sqrt(market.variances(option.expiry)) / deviation_units(self._job)
+        deviation, payoff = float(deviations.max()), option.payoff
+        share = 3 / paths * (deviation > 0 if has_jumps(option) else min(deviation, 1.0) / 2)
+        if _is_unbounded(payoff):
+            # Under a high volatility much of a forward comes from paths too rare to be drawn.
+            share += ndtr(deviation + ndtri(0.1 / paths)) * (deviation > 0)
+        return float(share * option.scale(market))
+
+
+def _is_unbounded(payoff: Payoff) -> bool:
+    if isinstance(payoff, WeightedSum):
+        return any(payoff.sign * weight > 0 for weight in payoff.weights)
+    if isinstance(payoff, Digital):
+        return payoff.pays_asset and payoff.directions[0] > 0
+    return payoff.sign > 0 and not isinstance(payoff, LogSum)
 
 
 def fewest_halvings(job: OptionJob, timeline: Timeline) -> int:

@@ -25,6 +25,12 @@ _LARGEST_DEVIATION = 0.6  # a lognormal density bends on a smaller scale than an
 _LEAST_BUMP = 1e-5
 
 
+def deviation_units(job: OptionJob) -> Floats:
+    """What makes each asset's deviation a share of its size."""
+    market = job.market
+    return np.where([a.is_normal for a in market.assets], market.sizes(job.contract.expiry), 1.0)
+
+
 class Widths:
     def __init__(self, job: OptionJob, timeline: Timeline, fineness: float) -> None:
         market, times = job.market, timeline.times
@@ -60,7 +66,7 @@ class Widths:
     def spot_bumps(self) -> tuple[Floats, Floats]:
         """Each asset's bump, and its stride away from a level that leaves that too little room."""
         job, bumps = self._job, _BUMP / self._fineness * self._reach()
-        least = _LEAST_BUMP * np.where(self._is_normal, job.market.sizes(job.contract.expiry), 1.0)
+        least = _LEAST_BUMP * deviation_units(job)
         if (barriers := barriers_of(job.contract)) is None:
             return np.maximum(bumps, least), np.zeros(len(bumps))
         below, above = distances = abs(level_distances(job, barriers))
@@ -77,6 +83,10 @@ class Widths:
     def _reach(self) -> Floats:
         """The move of each spot over which the value bends."""
         job, reach = self._job, self._deviations
+        if not isinstance(job.contract.payoff, Digital):
+            # The others' moves smooth the value in a quiet asset's spot too.
+            units = deviation_units(job)
+            reach = np.maximum(reach, _LEAST_APART * units * min((reach / units).max(), 1.0))
         if isinstance(job.contract.payoff, Rainbow | Digital):
             reach = reach * self._apart()
         else:
