@@ -17,11 +17,11 @@ from engines.numerics.arrays import Floats
 from engines.products.payoffs import Rainbow
 
 # A price that dividends wipe out is followed down to this share of the spot.
-WIPED_OUT = 1e-5
+WIPED_OUT = 1e-7
 # In deviations: a dated barrier is kept on a node unless the median moves further than this.
 _MOST_STILL_DRIFT = 2.0
 # Beyond this correlation, a shear gains more than lying along a barrier with this few dates does.
-_CLOSE_TIE, _FEW_WATCHES = 0.9, 24
+_CLOSE_TIE, FEW_WATCHES = 0.9, 24
 
 
 class Coordinates:
@@ -44,7 +44,7 @@ class Coordinates:
             and payoff.on_max == (payoff.sign < 0)
         )
         is_tied = (
-            abs(market.correlation[0, 1]) > _CLOSE_TIE and len(timeline.watches) <= _FEW_WATCHES
+            abs(market.correlation[0, 1]) > _CLOSE_TIE and len(timeline.watches) <= FEW_WATCHES
         )
         may_shear = not all(has_levels) or (not self.is_continuous and (is_tied or self.has_ridge))
         self.follows_ridge = self.has_ridge and logs[0] == logs[1] and may_shear

@@ -16,6 +16,7 @@ from engines.methods.finite_difference.two_assets.axis import (
     nearest_nodes,
     share_above,
 )
+from engines.methods.finite_difference.two_assets.coordinates import WIPED_OUT
 from engines.methods.finite_difference.two_assets.plane import Plane
 from engines.numerics.arrays import Floats, Ints
 from engines.products.payoffs import Digital, Payoff, Rainbow
@@ -79,7 +80,7 @@ class Event:
         for axis, index in enumerate(self._plane.coordinates.order):
             if self._kept[axis] != 1 or self._cash[axis]:
                 left = self._kept[axis] * prices[:, index] - self._cash[axis]
-                prices[:, index] = np.maximum(left, 1e-300)
+                prices[:, index] = np.maximum(left, WIPED_OUT * self._plane.coordinates.spots[axis])
         return prices
 
     def _drop(self, values: Floats, layer: int) -> Transpose:

@@ -91,7 +91,8 @@ class TwoAssetGrid:
 
     def repricings(self, job: OptionJob) -> int:
         """How many further prices `greeks` takes."""
-        return 3
+        refits = 5 / 8 * bool(smiles_of(job) and "gamma" in job.greeks)  # on the level below
+        return 2 + round(refits)
 
     def greeks(self, level: int, job: OptionJob) -> Greeks:
         """Those that this copy of the job asks for, on one level."""

@@ -11,6 +11,7 @@ from engines.methods.finite_difference.two_assets.axis import Axis, Crowd
 from engines.methods.finite_difference.two_assets.coordinates import WIPED_OUT, Coordinates
 from engines.methods.finite_difference.two_assets.timeline import Timeline
 from engines.numerics.arrays import Floats
+from engines.products.payoffs import Digital, Rainbow, WeightedSum
 
 _DEVIATIONS = 5.0
 _FARTHEST = 22.0  # in log price: a martingale grows by e^x with probability below e^-x
@@ -42,12 +43,17 @@ def lay_out(job: OptionJob, timeline: Timeline, coordinates: Coordinates) -> Lay
     stops = timeline.stops
     paths = (coordinates.medians(stops) - coordinates.frames(stops)) @ to_axes.T
     deviations = _deviations(job, coordinates, to_axes, option.expiry)
-    is_local = any(asset.has_surface for asset in job.market.assets)
-    early = _deviations(job, coordinates, to_axes, stops[1] if is_local else timeline.kinks[0])
+    first = _first_bend(job, timeline, coordinates)
+    early = _deviations(job, coordinates, to_axes, first)
     between_watches = deviations * math.sqrt(min(timeline.usual_gap / option.expiry, 1.0))
     extremes = np.hstack([*_extremes(job, timeline, coordinates)])
-    lows = np.minimum(extremes.min(axis=1), paths.min(axis=0) - _DEVIATIONS * deviations)
-    highs = np.maximum(extremes.max(axis=1), paths.max(axis=0) + _DEVIATIONS * deviations)
+    margins = _DEVIATIONS * deviations
+    # Nodes much closer than the value bends would only show the noise of the other axis in gamma.
+    deviations[1] = max(deviations[1], _bend_along_v(job, coordinates) / 2)
+    early[1] = max(early[1], deviations[1] * math.sqrt(first / option.expiry))
+    margins = np.maximum(margins, 1.5 * deviations)
+    lows = np.minimum(extremes.min(axis=1), paths.min(axis=0) - margins)
+    highs = np.maximum(extremes.max(axis=1), paths.max(axis=0) + margins)
 
     levels = np.array([[-math.inf, math.inf]] * 3)
     if barriers:
@@ -62,7 +68,10 @@ def lay_out(job: OptionJob, timeline: Timeline, coordinates: Coordinates) -> Lay
     axes, drifts = [], abs(paths).max(axis=0)
     for k, deviation in enumerate(deviations.tolist()):
         anchors = [*levels[k, is_met[k]].tolist(), *[ridge] * (k == 1 and ridge < math.inf)]
-        crowds = [Crowd(paths[-1, k] / 2, math.hypot(deviation, drifts[k] / 2))]
+        # With many watches, the error is made at the barriers, so the nodes are spent there.
+        weight = 0.7 if anchors and between_watches[k] < deviation / 5 else 1.0
+        weight *= 1.2 if option.exercise == "american" else 1.0  # its Greeks converge less evenly
+        crowds = [Crowd(paths[-1, k] / 2, math.hypot(deviation, drifts[k] / 2), weight)]
         near_spot = min(early[k], deviation / 4 if option.exercise == "american" else deviation)
         if near_spot < crowds[0].width / 2:
             crowds.append(Crowd(0.0, max(near_spot, deviation / 50), 0.3))
@@ -75,6 +84,33 @@ def lay_out(job: OptionJob, timeline: Timeline, coordinates: Coordinates) -> Lay
             low, high = max(low, walls[k, 0]), min(high, walls[k, 1])
         axes.append(Axis(low, high, tuple(crowds), tuple(anchors) or (0.0,)))
     return Layout((axes[0], axes[1]), axes[2], walls[:2], ridge, max((drifts / deviations)[:2]))
+
+
+def _bend_along_v(job: OptionJob, coordinates: Coordinates) -> float:
+    """The least distance in v over which the life smooths a kink or a jump."""
+    payoff, barriers, order = job.contract.payoff, job.contract.barriers, coordinates.order
+    slopes = np.where(coordinates.is_log, coordinates.spots, 1.0)
+    normals = [np.array([0.0, 1.0])]  # to the kinks, in the two x
+    if isinstance(payoff, Rainbow):
+        normals.append(slopes * [-1.0, 1.0])
+    elif not isinstance(payoff, Digital):
+        weights = np.array(payoff.weights)[order] * (
+            slopes if isinstance(payoff, WeightedSum) else 1
+        )
+        normals = [weights, *normals * bool(barriers and barriers.levels(order[1]))]
+    variances = [n @ coordinates.covariance @ n / n[1] ** 2 for n in normals if n[1]]
+    widest = (coordinates.covariance.diagonal() / coordinates.sizes**2).max()
+    return math.sqrt(max(min([*variances, 2 * widest * coordinates.sizes[1] ** 2]), 0.0))
+
+
+def _first_bend(job: OptionJob, timeline: Timeline, coordinates: Coordinates) -> float:
+    """The first time at which the value may bend sharply near the spots."""
+    if any(asset.has_surface for asset in job.market.assets):
+        return float(timeline.stops[1])
+    # A barrier brings its own crowd, if it lies along the nodes.
+    is_regular = timeline.kinks[0] > timeline.usual_gap / 2 and not timeline.dividends
+    has_crowd = is_regular and coordinates.is_still.any()
+    return float(timeline.stops[min(timeline.exercises)] if has_crowd else timeline.kinks[0])
 
 
 def _deviations(job: OptionJob, coordinates: Coordinates, to_axes: Floats, time: float) -> Floats:

@@ -22,14 +22,18 @@ class Reading(NamedTuple):
 
 
 class Readout:
-    """A polynomial through the nodes around the spots, on their side of any barrier or ridge."""
+    """A polynomial through the nodes around the spots, on their side of a barrier or a kink."""
 
-    def __init__(self, plane: Plane) -> None:
-        self._plane, box = plane, plane.layers[-1].box
-        span, ridge = box[2:], plane.ridge
-        if ridge is not None and not plane.option.knocks_in:
-            span = (ridge, box[3]) if plane.v[ridge] <= 0 else (box[2], ridge)
+    def __init__(self, plane: Plane, premiums: Floats) -> None:
+        self._plane, self._premiums, box = (
+            plane,
+            premiums.reshape(plane.shape),
+            plane.layers[-1].box,
+        )
         rows, self._along_u = _fit(plane.u, box[:2])
+        span, ridge = box[2:], plane.ridge
+        if ridge is not None and not plane.option.knocks_in and self._premiums[rows, ridge].any():
+            span = (ridge, box[3]) if plane.v[ridge] <= 0 else (box[2], ridge)
         columns, self._along_v = _fit(plane.v, span)
         self._nodes = rows[:, None] * plane.shape[1] + columns
 
@@ -39,7 +43,7 @@ class Readout:
         density[self._nodes] = np.outer(self._along_u[0], self._along_v[0])
         return density
 
-    def read(self, values: Floats, premiums: Floats) -> Reading:
+    def read(self, values: Floats) -> Reading:
         plane, option = self._plane, self._plane.option
         corner = values[self._nodes[0, 0]]
         fit = self._along_u @ (values[self._nodes] - corner) @ self._along_v.T
@@ -54,7 +58,7 @@ class Readout:
             slice(np.searchsorted(nodes, 0.0, "right") - 1, np.searchsorted(nodes, 0.0) + 1)
             for nodes in (plane.u, plane.v)
         )
-        is_inside = (premiums.reshape(plane.shape)[rows, columns] > 0).all()
+        is_inside = (self._premiums[rows, columns] > 0).all()
         if paid > 0 and (is_inside or paid > reading.price):
             return reading._replace(price=paid, is_exercised=True)
         return reading

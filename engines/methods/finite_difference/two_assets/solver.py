@@ -53,7 +53,7 @@ class Solver:
         self._stops = {int(plane.places[stop]) - 1: stop for stop in plane.timeline.events}
         self._is_american = plane.option.exercise == "american"
         self._stencils = np.zeros((len(plane.layers), V_PIVOT + 1, *plane.shape))
-        self._readout, self._stretch = Readout(plane), stretch(self._steps)
+        self._stretch = stretch(self._steps)
         self._kept: dict[int, _State] = {}
 
     def solve(self, will_differentiate: bool = False) -> Reading:
@@ -63,7 +63,8 @@ class Solver:
             if will_differentiate and (step + 1 == steps or (step + 1) % self._stretch == 0):
                 self._kept[step] = state.copy()
             self._step_back(step, state, None)
-        return self._readout.read(state.values[-1], state.premiums)
+        self._readout = Readout(plane, state.premiums)
+        return self._readout.read(state.values[-1])
 
     def derivatives(self, to_cash: bool) -> Moves:
         """Of the price to each entry of the moves, after `solve`; to the `cash` only if asked."""

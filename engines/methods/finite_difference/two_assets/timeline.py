@@ -9,7 +9,7 @@ from engines.job import OptionJob
 from engines.numerics.arrays import Floats, Ints
 from engines.numerics.time_grid import SAME_TIME, stopping_times
 
-_STEPS = 10  # at level 0, for an option without events
+_STEPS = 11  # at level 0, for an option without events
 
 
 class Timeline:
