@@ -7,7 +7,10 @@ const MOST_BARS = 15;
 const MOST_ROWS = 500;
 const LONGEST_LABEL = 24;
 
-const money = (value) => (value === undefined ? "" : amount(value, Math.abs(value) < 1000 ? 2 : 0));
+function money(value) {
+  if (value === undefined) return "";
+  return Math.abs(value) < 1 ? figure(value, 3) : amount(value, Math.abs(value) < 1000 ? 2 : 0);
+}
 
 /** `entries` are [name, value], drawn from the top down. */
 function bars(title, entries, colours) {

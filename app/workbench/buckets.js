@@ -8,6 +8,9 @@ import { percent } from "./notation.js";
 import { tableOf, timeLabel } from "./tables.js";
 
 const MOST_LABELLED = 120; // cells of a surface
+const NEGLIGIBLE = 1e-3; // of its largest bucket
+const UNIT = "Each is per 1.0 of that pillar's quote.";
+const LEFT_OUT = " A surface's rows and columns with next to no risk are left out.";
 
 /** The inputs that have pillars, each with its title and the way to its buckets. */
 function inputsOf(request) {
@@ -41,7 +44,17 @@ function bars(times, risks) {
   };
 }
 
-function cells(times, risks, { levels, level }) {
+/** Most of a large surface does not matter to one contract, and would hide the part that does. */
+function withRisk(times, levels, risks) {
+  const least = NEGLIGIBLE * risks.flat().reduce((most, risk) => Math.max(most, Math.abs(risk)), 0);
+  const matters = (risk) => Math.abs(risk) >= least;
+  const [rows, columns] = [risks.map((row) => row.some(matters)), levels.map((_, i) => risks.some((row) => matters(row[i])))];
+  const kept = (values, keeps) => values.filter((_, i) => keeps[i]);
+  return [kept(times, rows), kept(levels, columns), kept(risks, rows).map((row) => kept(row, columns))];
+}
+
+function cells(allTimes, allRisks, { levels: allLevels, level }) {
+  const [times, levels, risks] = withRisk(allTimes, allLevels, allRisks);
   const trace = {
     type: "heatmap",
     x: level === "moneyness" ? levels.map(percent) : levels,
@@ -73,11 +86,12 @@ export function buckets(card) {
     if (!wanted.checked || !priced) return { plots: [] };
     const greeks = ["buckets", "rho", "vega", ...(request.market.credit ? ["credit"] : [])];
     const answer = await call(`v1/price/${request.product}`, { ...request, greeks }, signal);
+    const inputs = inputsOf(request);
     const known = new Set(priced.warnings.map(({ message }) => message));
     const warnings = answer.warnings.map(({ message }) => message).filter((message) => !known.has(message));
     return {
-      plots: inputsOf(request).map((input) => plotOf(input, answer.greeks.buckets)),
-      note: ["Each is per 1.0 of that pillar's quote.", ...warnings].join("\n"),
+      plots: inputs.map((input) => plotOf(input, answer.greeks.buckets)),
+      note: [UNIT + (inputs.some(({ quote }) => tableOf(quote).axis) ? LEFT_OUT : ""), ...warnings].join("\n"),
     };
   }
 

@@ -1,7 +1,7 @@
 // What the charts share: the card around a plot, and its style.
 
 import { latestOnly, ServiceError } from "./api.js";
-import { element } from "./dom.js";
+import { counted, element } from "./dom.js";
 
 export const COLOURS = ["#1d5fbf", "#0b8577", "#c2571a", "#7b4bc2", "#b3325f", "#5b6b16", "#55606f"];
 
@@ -58,8 +58,8 @@ export function gaps(results) {
   const failed = results.filter((result) => result.error);
   const rough = results.filter((result) => result.converged === false);
   return [
-    failed.length && `${failed.length} points were refused: ${failed[0].error.detail}`,
-    rough.length && `${rough.length} points did not reach the tolerance.`,
+    failed.length && `The service refused ${counted(failed.length, "point")}: ${failed[0].error.detail}`,
+    rough.length && `${counted(rough.length, "point")} did not reach the tolerance.`,
   ].filter(Boolean).join(" ");
 }
 
@@ -127,5 +127,5 @@ export function showPlots(holder, plots) {
 function paint(holder, { traces, layout }) {
   const font = { family: getComputedStyle(holder).fontFamily, size: 12, color: INK };
   const base = { font, margin: { l: 8, r: 8, t: 8, b: 8 }, showlegend: false, colorway: COLOURS };
-  Plotly.newPlot(holder, traces, { ...base, ...layout }, { displayModeBar: false });
+  Plotly.newPlot(holder, traces, { ...base, ...layout }, { displayModeBar: false, showTips: false });
 }

@@ -41,7 +41,7 @@ export function ladder(card) {
       }],
       layout: {
         xaxis: axis("Spot"),
-        yaxis: axis(name),
+        yaxis: axis(name, { exponentformat: "none" }),
         hovermode: "x",
         shapes: [rule(request.market.assets[index].spot), ...barrierRules(barriers, spots)],
       },

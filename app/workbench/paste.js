@@ -2,7 +2,7 @@
 
 import { call, latestOnly, ServiceError } from "./api.js";
 import { readAll } from "./controls.js";
-import { element, table, words } from "./dom.js";
+import { counted, element, table, words } from "./dom.js";
 import { percent } from "./notation.js";
 import { reading, spellings, withoutFlags } from "./readings.js";
 import { AMOUNTS, tableOf } from "./tables.js";
@@ -32,7 +32,7 @@ function preview(value, holds) {
   const cells = cellsOf(value, holds);
   const [heading, ...rows] = cells.slice(0, MOST_SHOWN + 1).map((row) => row.slice(0, MOST_SHOWN + 1));
   const isCut = Math.max(cells.length, cells[0].length) > MOST_SHOWN + 1;
-  const size = `The start of ${cells.length - 1} rows and ${cells[0].length - 1} columns`;
+  const size = `The start of ${counted(cells.length - 1, "row")} and ${counted(cells[0].length - 1, "column")}`;
   return [...(isCut ? [element("p", { class: "note" }, size)] : []), table(heading, rows)];
 }
 

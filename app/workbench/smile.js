@@ -8,6 +8,8 @@ import { tableOf, timeLabel } from "./tables.js";
 
 const MOST_IN_LEGEND = 12;
 const MOST_MARKERS = 40;
+const ZOOMS = { fixedrange: false };
+const MANY_TIMES = "The first times are orange, and the last dark blue. Drag to zoom in, and double-click to go back.";
 
 const hasPillars = (asset) => Boolean(asset[volField(asset)]?.times);
 
@@ -40,8 +42,8 @@ function smiles({ times, quotes, axis: field, levels }, money) {
     hovertemplate: "%{x}: %{y:.2%}",
   }));
   const layout = {
-    xaxis: field === "strikes" ? axis("Strike") : axis("Strike / spot", { tickformat: "~%" }),
-    yaxis: axis("Implied vol", { tickformat: "~%" }),
+    xaxis: field === "strikes" ? axis("Strike", ZOOMS) : axis("Strike / spot", { ...ZOOMS, tickformat: "~%" }),
+    yaxis: axis("Implied vol", { ...ZOOMS, tickformat: "~%" }),
     shapes: levels[0] <= money && money <= levels.at(-1) ? [rule(money)] : [],
     showlegend: times.length <= MOST_IN_LEGEND,
   };
@@ -80,7 +82,8 @@ export function smile(card) {
     if (atTheMoney.every((vol) => vol === null)) {
       return { plots: [smiles(table, money)], note: "The spot lies outside the quoted strikes." };
     }
-    return { plots: [smiles(table, money), termStructure(table.times, atTheMoney, "Vol at the spot", "~%")] };
+    const plots = [smiles(table, money), termStructure(table.times, atTheMoney, "Vol at the spot", "~%")];
+    return { plots, note: table.times.length > MOST_IN_LEGEND ? MANY_TIMES : "" };
   }
 
   const applies = (request) => request.market?.assets?.some(hasPillars);

@@ -19,11 +19,12 @@ function summary(value) {
   return `${counted(times.length, "time")} × ${axis === "moneyness" ? `${levels.length} moneyness` : counted(levels.length, level)}`;
 }
 
-/** The field `name` in JSON: alone, in an asset, or in the answer of a calibration. */
+/** The field `name` in JSON: alone, or in an asset, a market of one asset or a calibration's answer. */
 function tableInJson(text, name, takes) {
   try {
-    const document = JSON.parse(text);
-    const value = (document.asset ?? document)[name] ?? document;
+    const whole = JSON.parse(text);
+    const asset = whole.assets?.length === 1 ? whole.assets[0] : whole.asset;
+    const value = whole[name] ?? asset?.[name] ?? whole;
     const { times, quantity, quotes, levels = [] } = tableOf(value);
     return takes.some((each) => each.endsWith(quantity)) && [times, quotes, levels].every(Array.isArray) && value;
   } catch {

@@ -70,6 +70,12 @@ def test_a_pasted_surface_is_priced_drawn_and_shifted(bench, client):
     moved = put_on(stock(spot=cells["x"][3], vol=SURFACE | {"vols": vols}))
     assert cells["z"][8][3] == pytest.approx(priced(client, moved)["price"], rel=1e-4)
 
+    bench.get_by_label("Show buckets").check()
+    [[vegas]] = plotted(bench, "#buckets")
+    risk = priced(client, put_on(stock(vol=SURFACE)) | {"greeks": ["buckets"]})["greeks"]["buckets"]
+    at_the_strike = vegas["z"][vegas["y"].index("1Y")][vegas["x"].index(100)]
+    assert at_the_strike == pytest.approx(risk["vol"][0][1][1])
+
     # Opened again it is the same table, and taken away it leaves the flat vol.
     bench.get_by_role("button", name="Surface: 2 times").click()
     bench.get_by_label("Levels are").select_option("moneyness in percent")
@@ -86,7 +92,7 @@ def test_a_pasted_surface_is_priced_drawn_and_shifted(bench, client):
 def test_a_fitted_asset_is_pasted_as_json(bench, client):
     asset = stock(vol=SURFACE, dividend_yield={"times": [0.5, 1], "zero_rates": [0.01125, 0.02]})
     for name in ("vol", "dividend_yield"):
-        paste(field(bench, f"{ASSET}.{name}"), json.dumps({"asset": asset}, indent=2))
+        paste(field(bench, f"{ASSET}.{name}"), json.dumps({"assets": [asset]}, indent=2))
         press(bench, "Use table")
     expect_price(bench, priced(client, put_on(asset)))
 

@@ -4,13 +4,6 @@ import json
 
 from playwright.sync_api import expect
 
-_PASTE = """(box, text) => {
-  const clipboardData = new DataTransfer();
-  clipboardData.setData("text/plain", text);
-  const options = { clipboardData, bubbles: true, cancelable: true };
-  box.dispatchEvent(new ClipboardEvent("paste", options));
-}"""
-
 
 def choose(page, product):
     page.get_by_role("radio", name=product).check()
@@ -48,7 +41,9 @@ def unfold(page):
 
 
 def paste(box, text):
-    box.evaluate(_PASTE, text)
+    box.page.context.grant_permissions(["clipboard-read", "clipboard-write"])
+    box.page.evaluate("text => navigator.clipboard.writeText(text)", text)
+    box.press("ControlOrMeta+v")
 
 
 def sent(page):
