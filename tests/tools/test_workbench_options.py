@@ -41,6 +41,9 @@ def test_a_worst_of_with_barriers_is_priced_and_its_charts_reach_them(page, serv
     terms = {"type": "put", "on": "min", "strike": 100, "weights": [0.9, 1], "barriers": barriers}
     expect_price(page, priced(server.client, european("rainbow", **terms)))
 
+    # Once it is knocked in, a formula gives the charts' 150 prices.
+    fill_in(page, "contract.barriers", {"hit": "true"})
+    expect_price(page, priced(server.client, european("rainbow", **terms | {"barriers": None})))
     [price], _, _ = plotted(page, "#ladder")
     assert price["x"][0] < 66
     assert rules(page, "#ladder") == {"Knock-in 66": ("x", 66)}
