@@ -66,7 +66,7 @@ def _inside(answer: dict[str, Any], quotes: list[dict[str, Any]]) -> list[bool]:
 def run(path: Path, rate: str | None) -> str:
     flags = ChainFlags(Conventions(), rate, None, None, "european", False, [], None, None)
     request = chain_request(path.read_bytes(), str(path), flags)[0]
-    quotes, ranks = request["quotes"], {}
+    quotes, ranks = request["quotes"], dict[tuple[Any, float], int]()
     for expiry in {quote["expiry"] for quote in quotes}:
         strikes = sorted({quote["strike"] for quote in quotes if quote["expiry"] == expiry})
         ranks |= {(expiry, strike): rank for rank, strike in enumerate(strikes)}

@@ -88,7 +88,8 @@ def _mirrored(
     lead = next(filter(None, (side_of(as_text(cell)) for cell in cells)), "call")
     if "symbol" in second:
         first["symbol"], second["symbol"] = sorted((first["symbol"], second["symbol"]))
-    return {lead: first, "put" if lead == "call" else "call": second}
+    calls, puts = (second, first) if lead == "put" else (first, second)
+    return {"call": calls, "put": puts}
 
 
 def _find(fields: dict[str, str], names: dict[int, str]) -> dict[str, int]:

@@ -153,6 +153,13 @@ def test_a_gross_arbitrage_is_refused_at_its_pillar(cells, shift, loc):
     assert refusal.value.loc == ("market", "assets", 0, "vol", "vols", *loc)
 
 
+def test_steep_wings_that_end_near_the_forward_are_no_fall_in_variance():
+    strikes, times = np.arange(92.0, 102.5, 0.5), np.array([0.02, 0.021])
+    vols = 0.3 * np.exp(np.log(strikes / 100) * 8 * np.ones((2, 1)))
+    vols[1, -7:] = np.nan
+    assert fit(VolSurface(times, strikes, vols)).adjustment is None
+
+
 def test_twin_strikes_that_throw_the_smile_out_are_refused():
     strikes, vols = np.array([1, 99.999999, 100, 100.02, 105]), np.array([[9, 4, 7, 5, 8]]) / 40
     with pytest.raises(Refusal, match="arbitrage"):

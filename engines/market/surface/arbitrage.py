@@ -103,8 +103,8 @@ def checks(smoother: Smoother, quotes: Quotes) -> list[tuple[Rule, Points]]:
 
     def between(count: int, penalty: float) -> Points:
         own, before = along(count, penalty), along(count, penalty, 0.5)
-        pairs = zip(own, before._replace(rows=before.rows + 1), strict=True)
-        both = Points(*map(np.concatenate, pairs))
+        rows, owners = np.append(own.rows, before.rows + 1), np.append(own.rows, before.rows)
+        both = Points(rows, owners, np.append(own.places, before.places), np.tile(own.penalties, 2))
         return both.only((both.rows > 0) & (both.rows < len(origins)))
 
     def in_wings(points: Points, *dates: Ints) -> Points:

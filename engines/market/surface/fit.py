@@ -19,10 +19,9 @@ from engines.numerics.arrays import Floats, Ints
 
 # For each stage, the cap on the penalties, and the step in log variance at which it ends.
 _STAGES = ((1e-2, 0.1), (1.0, 1e-2), (1e2, 1e-3), (1e4, 1e-4), (math.inf, 1e-8))
-_DRAFT_STAGES = ((1e-2, 0.3), (1.0, 0.1), (1e2, 0.03), (1e4, 0.01))
 _MOST_STEPS, _PATIENCE, _LONGEST_STEP = 80, 2, 1.0
 # Against a quote's weight of 1, what a change pays for its size, its slope and its bend.
-_CHANGE_COSTS = (1e-6, 1e-4, 1e-2)
+_CHANGE_COSTS = (1e-5, 3e-3, 3e-3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +96,7 @@ def fit_quotes(
         return SurfaceFit(quotes, smoother, free, free, metric, [], None)
 
     fitted = free
-    for cap, tolerance in _DRAFT_STAGES if draft else _STAGES:
+    for cap, tolerance in _STAGES[:-1] if draft else _STAGES:
         penalties = [np.minimum(points.penalties, cap) for _, points in rules]
         objective = _Objective(splines, metric, free, conditions, penalties)
         fitted = objective.minimum(fitted, tolerance)

@@ -16,7 +16,7 @@ from engines.numerics.arrays import Floats
 
 _WORTH_SAYING, _GROSS = 1e-3, 0.12
 _CLEAR_FALL = 0.1
-_WIDEST_SWING = 7.0  # of a smile's log variance, beyond that of its quotes
+_WIDEST_SWING = 10.0  # of a smile's log variance, beyond that of its quotes
 
 
 def refuse_wild_smiles(fit: SurfaceFit, loc: Location) -> None:

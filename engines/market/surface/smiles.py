@@ -141,7 +141,7 @@ class Smiles:
         for row in self._rows_that_matter(until):
             own = np.flatnonzero(self.quotes.rows == row)
             columns = probe.columns[own]
-            reads = probe.dense(own, columns.min(), np.ptp(columns) + 1)
+            reads = probe.dense(own, columns.min(), int(np.ptp(columns)) + 1)
             reads *= self.vol_slopes[own, None]
             few = len(own) <= reads.shape[1]
             for direction in np.eye(len(own)) if few else np.linalg.qr(reads)[0].T:

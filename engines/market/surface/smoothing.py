@@ -65,9 +65,9 @@ class Smoother:
 
     def at_the_money(self, coefficients: Floats, origins: Floats) -> tuple[Ints, Floats]:
         """The rows that have a quote around their forward, and their log variances there."""
-        nearest = np.clip(origins, self.ends[:, 0], self.ends[:, 1])
-        logs = self.splines.at(np.arange(len(origins)), nearest).read(coefficients)
-        rows = np.flatnonzero(np.abs(nearest - origins) < 0.5 * np.exp(logs / 2))
+        logs = self.splines.at(np.arange(len(origins)), origins).read(coefficients)
+        outside = np.abs(np.clip(origins, self.ends[:, 0], self.ends[:, 1]) - origins)
+        rows = np.flatnonzero(outside < 0.25 * np.exp(logs / 2))
         return rows, logs[rows]
 
     def beyond(self, rows: Ints, places: Floats) -> Floats:

@@ -41,7 +41,8 @@ class Probe(NamedTuple):
 
     def add_products(self, band: Floats, other: Floats) -> None:
         """Adds each point's weights times its row of `other` to a symmetric band."""
-        _add_products(band, *map(np.ascontiguousarray, (self.columns, self.weights, other)))
+        packed = np.ascontiguousarray
+        _add_products(band, packed(self.columns), packed(self.weights), packed(other))
 
     def add_squares(self, band: Floats, scales: Floats) -> None:
         """Adds the second derivatives of half the scaled squares of what it reads."""
