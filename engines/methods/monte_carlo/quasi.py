@@ -1,7 +1,7 @@
 """Quasi-Monte Carlo as `auto` runs it: refined to the tolerance, with converged Greeks."""
 
 import math
-from dataclasses import replace
+from functools import cache, partial
 
 from engines.job import UNAFFORDABLE, Cost, OptionJob
 from engines.methods.monte_carlo.replicas import (
@@ -10,16 +10,10 @@ from engines.methods.monte_carlo.replicas import (
     Replicas,
     bounded,
 )
-from engines.methods.monte_carlo.sensitivities import (
-    Batch,
-    greek_timelines,
-    greeks_cost,
-    simulated_greeks,
-)
+from engines.methods.monte_carlo.sensitivities import Batch, GreekLevel
 from engines.methods.monte_carlo.timeline import (
     barriers_of,
     has_jumps,
-    has_step_bias,
     timeline_of,
 )
 from engines.numerics.sobol import REPLICAS
@@ -34,7 +28,6 @@ _FIRST_WORK, _FIRST_DOUBLINGS = 4e7, (2, 7)  # for the first paths of the price
 # For the first level of the Greeks: its work, more if steps meet jumps, and its range of paths.
 _GREEK_WORK, _GREEK_PATHS = (1e8, 4e8), (2**12, 2**18)
 _PATIENCE = 1.6e9
-_NARROWING = 1.25  # of blurs and bumps, from one level of the Greeks to the next
 _MANY_DATES = 24
 
 
@@ -120,27 +113,19 @@ def _first_doublings(replicas: Replicas) -> int:
 
 def _greek_ladder(job: OptionJob) -> GreekLadder:
     """Each level has other paths and more of them, shorter steps, and narrower blurs."""
-    base = timeline_of(job, bridge_dense_dates=True)
-
-    def cost(level: int, names: frozenset[str], paths: int) -> Cost:
-        return greeks_cost(replace(job, greeks=names), greek_timelines(job, base, level), paths)
-
-    is_noisy = has_jumps(job.contract) and has_step_bias(job, base)
+    level_at = cache(partial(GreekLevel, job))
+    first, paths = level_at(0), _GREEK_PATHS[1]
+    work = _GREEK_WORK[has_jumps(job.contract) and first.has_step_bias]
     # Every request takes the same paths, whichever Greeks it names.
-    paths, gamma = _GREEK_PATHS[1], frozenset({"gamma"})
-    while paths > _GREEK_PATHS[0] and cost(0, gamma, paths).work > _GREEK_WORK[is_noisy]:
+    while paths > _GREEK_PATHS[0] and first.cost(frozenset({"gamma"}), paths).work > work:
         paths //= 2
-    growth = 2 if has_step_bias(job, base) else 4
+    growth = 2 if first.has_step_bias else 4
 
     def greeks_at(level: int, names: frozenset[str]) -> Greeks:
-        batch = Batch(paths * growth**level, REPLICAS + level, _NARROWING ** (level - 1))
-        found = simulated_greeks(
-            replace(job, greeks=names), greek_timelines(job, base, level), batch
-        )
+        found = level_at(level).greeks(names, Batch(paths * growth**level, REPLICAS + level))
         return Greeks(**{name: value for name, value in vars(found).items() if name in names})
 
-    return GreekLadder(
-        greeks_at,
-        lambda level, names: cost(level, names, paths * growth**level),
-        patience=_PATIENCE,
-    )
+    def cost_at(level: int, names: frozenset[str]) -> Cost:
+        return level_at(level).cost(names, paths * growth**level)
+
+    return GreekLadder(greeks_at, cost_at, patience=_PATIENCE)

@@ -17,6 +17,7 @@ from engines.products.payoffs import Digital, LogSum, Payoff, WeightedSum
 
 FEWEST_POINTS = 64
 _SHORT_STEP = 1 / 40  # of the life
+_FINENESS = 3.0  # of the blurs, against those of the Greeks
 _THINNING = (0, 5, 2)  # halvings of the paths for a correction, by the fewest halvings of the steps
 # The bias falls by a factor between these at each halving: from order 1/2 to beyond order 1.
 _SLOWEST, _FASTEST = 0.72, 0.35
@@ -75,7 +76,7 @@ class Replicas:
 
     def _sampler(self, run: _Run) -> Sampler:
         timeline = self.timeline_at(run.halvings)
-        blurs = Widths(self._job, timeline, 1.0).blurs() if run.is_blurred else None
+        blurs = Widths(self._job, timeline, _FINENESS).blurs() if run.is_blurred else None
         return Sampler(self._job, timeline, blurs)
 
     def _means(self, run: _Run, doublings: int) -> Floats:

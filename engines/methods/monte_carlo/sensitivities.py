@@ -1,7 +1,8 @@
 """Every Greek from one set of paths.
 
 The transposed pass gives the derivatives to the market's tables, so the shared bumper needs no
-further paths. Jumps are blurred, and dense dates are bridged, to leave each path smooth.
+further paths. To leave each path smooth, jumps are blurred, dense dates are bridged, and a surface
+keeps fewer dates. Each level does less of all but the bridging, so two levels show their bias.
 """
 
 import math
@@ -11,11 +12,19 @@ from typing import NamedTuple
 import numpy as np
 
 from engines.job import Cost, OptionJob
+from engines.market.sparse_dates import SparseDates
 from engines.methods.monte_carlo.adjoint import Adjoint
 from engines.methods.monte_carlo.curvature import Curvature
 from engines.methods.monte_carlo.mixer import Mixer
 from engines.methods.monte_carlo.sampler import Sampler, sampling_cost
-from engines.methods.monte_carlo.timeline import FIRST_ORDER, Timeline, has_step_bias
+from engines.methods.monte_carlo.timeline import (
+    FIRST_ORDER,
+    Timeline,
+    barriers_of,
+    has_step_bias,
+    level_distances,
+    timeline_of,
+)
 from engines.methods.monte_carlo.widths import Widths
 from engines.numerics.arrays import Floats
 from engines.numerics.extrapolation import extrapolate
@@ -24,7 +33,10 @@ from engines.risk.mixing import combine_greeks
 from engines.valuation import Greeks
 
 _BUMPS = Bumps(spot=1e-6, vol=1e-6, rate=1e-6, time=1e-6, one_sided=True)
-_SHORTEST = 0.01  # of the life: no shorter step is halved at first
+_NARROWING = 1.25  # of blurs and bumps, from one level to the next
+# Shares of the life at level 0: the shortest step to halve, and the gap in a surface's dates.
+_SHORTEST, _DATE_GAP = 0.01, 1 / 6
+_OUT_OF_REACH = 6.0  # deviations at the money, before which a surface's dates cannot move a hit
 # Paths have no derivative to the correlations of a singular matrix; it is taken this far inside.
 _LEAST_EIGENVALUE = 2e-3
 # Against a path's value alone, and then in work: a pair of assets in a path, and a bumped table.
@@ -32,68 +44,91 @@ _ADJOINT_COST, _GAMMA_COST, _PAIR_WORK, _TABLE_WORK = 2.5, 1.5, 25.0, 2e5
 
 
 class Batch(NamedTuple):
-    """Which paths give the Greeks, and how finely they are blurred."""
-
     paths: int
     seed: int
-    fineness: float
     is_quasi: bool = True
 
 
-def greek_timelines(job: OptionJob, base: Timeline, halvings: int) -> list[Timeline]:
-    """Two to extrapolate between, or one whose steps are exact or very short."""
-    shortest = _SHORTEST * job.contract.expiry if has_step_bias(job, base) else math.inf
-    coarse, fine = (base.halved(halvings + more, shortest / 2**halvings) for more in (0, 1))
-    return [coarse, fine] if fine.steps > coarse.steps else [fine]
+class GreekLevel:
+    """Making one, and asking its cost, needs no fit."""
+
+    def __init__(self, job: OptionJob, level: int) -> None:
+        self._job, self._fineness = job, _NARROWING ** (level - 1)
+        self._dates = _sparse_dates(job, _DATE_GAP / 2**level)
+        sparse = replace(job, market=self._dates.market)
+        base = timeline_of(sparse, bridge_dense_dates=True)
+        self.has_step_bias = has_step_bias(job, base)
+        shortest = _SHORTEST / 2**level * job.contract.expiry if self.has_step_bias else math.inf
+        coarse, fine = (base.halved(level + more, shortest) for more in (0, 1))
+        self._timelines = [coarse, fine] if fine.steps > coarse.steps else [fine]
+
+    def greeks(self, names: frozenset[str], batch: Batch) -> Greeks:
+        # The buckets of an input with one pillar are its whole Greek.
+        job = replace(self._job, greeks=names | ({"rho", "vega"} if "buckets" in names else set()))
+        sparse = replace(job, market=self._dates.market.anchored())
+        bumps = Widths(sparse, self._timelines[-1], self._fineness).spot_bumps()
+        parts = [self._on(timeline, job, sparse, batch, bumps) for timeline in self._timelines]
+        return combine_greeks(lambda v: extrapolate((1, 2)[: len(v)], v, FIRST_ORDER), parts)
+
+    def cost(self, names: frozenset[str], paths: int) -> Cost:
+        job, work, has_gamma = self._job, 0.0, "gamma" in names
+        count, has_buckets = len(job.market.assets), "buckets" in names
+        passes = _ADJOINT_COST * (1 + has_buckets * self._dates.drops_any) + _GAMMA_COST * has_gamma
+        rebuilds = len(names) + has_buckets * len(job.market.rate.times)
+        for timeline in self._timelines:
+            tables = sampling_cost(job, timeline, 0)
+            work += passes * (sampling_cost(job, timeline, paths).work - tables.work)
+            work += has_gamma * paths * count * (count + 1) * _PAIR_WORK / 2
+            work += rebuilds * (tables.work + count * _TABLE_WORK)
+        return Cost(work, 3 * tables.memory)
+
+    def _on(
+        self,
+        timeline: Timeline,
+        job: OptionJob,
+        sparse: OptionJob,
+        batch: Batch,
+        bumps: tuple[Floats, Floats],
+    ) -> Greeks:
+        blurs = Widths(sparse, timeline, self._fineness).blurs()
+        sampler = Sampler(sparse, timeline, blurs, batch.is_quasi)
+        curvature = Curvature(sampler, *bumps) if "gamma" in job.greeks else None
+        adjoint = on_all_dates = _run(sampler, batch, curvature)
+        if (shortfall := _LEAST_EIGENVALUE - sampler.mixer.least_variance) > 0:
+            identity = np.eye(sampler.correlations.shape[1])
+            sampler.mixer = Mixer((1 - shortfall) * sampler.correlations + shortfall * identity)
+            adjoint.to_correlations = _run(sampler, batch).to_correlations
+        buckets = None
+        if "buckets" in job.greeks:
+            if self._dates.drops_any:
+                on_all_dates = _run(Sampler(job, timeline, blurs, batch.is_quasi), batch)
+            surfaces = (i for i, asset in enumerate(job.market.assets) if asset.has_surface)
+            buckets = {f"vol.{index}": on_all_dates.to_surface(index) for index in surfaces}
+
+        def change(moved: OptionJob) -> float:
+            market = self._dates.following(moved.market, sparse.market)
+            return adjoint.change(replace(moved, market=market))
+
+        gamma = curvature.gamma() if curvature else None
+        known = Greeks(gamma=gamma, correlation=adjoint.correlation(), buckets=buckets)
+        return bumped_greeks(job, change, 0.0, _BUMPS, known)
 
 
-def simulated_greeks(job: OptionJob, timelines: list[Timeline], batch: Batch) -> Greeks:
-    bumps = Widths(job, timelines[-1], batch.fineness).spot_bumps()
-    parts = [_greeks_on(job, timeline, batch, bumps) for timeline in timelines]
-    return combine_greeks(lambda each: extrapolate((1, 2)[: len(each)], each, FIRST_ORDER), parts)
+def _sparse_dates(job: OptionJob, share: float) -> SparseDates:
+    option, market, barriers = job.contract, job.market, barriers_of(job.contract)
+    horizon = option.expiry
+    if option.averaging and not barriers:
+        horizon = max(max(times, default=0.0) for times in option.averaging.times) or horizon
+    firsts = np.full(len(market.assets), share * horizon)
+    if barriers:
+        vols = np.maximum(market.black_vols(horizon), 1e-9)
+        reached = (level_distances(job, barriers).min(axis=0) / _OUT_OF_REACH / vols) ** 2
+        watched = barriers.times[0] / 2 if barriers.times else 0.0
+        firsts = np.minimum(firsts, np.maximum(reached, watched))
+    return SparseDates(market, firsts, share * horizon, horizon)
 
 
-def greeks_cost(job: OptionJob, timelines: list[Timeline], paths: int) -> Cost:
-    costs = [_cost_on(job, timeline, paths) for timeline in timelines]
-    return Cost(sum(cost.work for cost in costs), costs[-1].memory)
-
-
-def _greeks_on(
-    job: OptionJob, timeline: Timeline, batch: Batch, bumps: tuple[Floats, Floats]
-) -> Greeks:
-    blurs = Widths(job, timeline, batch.fineness).blurs()
-    sampler = Sampler(job, timeline, blurs, batch.is_quasi)
-    curvature = Curvature(sampler, *bumps) if "gamma" in job.greeks else None
-    adjoint = _run(sampler, batch, curvature)
-    if (shortfall := _LEAST_EIGENVALUE - sampler.mixer.least_variance) > 0:
-        identity = np.eye(sampler.correlations.shape[1])
-        sampler.mixer = Mixer((1 - shortfall) * sampler.correlations + shortfall * identity)
-        adjoint.to_correlations = _run(sampler, batch, None).to_correlations
-    surfaces = [i for i, asset in enumerate(job.market.assets) if asset.has_surface]
-    buckets = {f"vol.{i}": adjoint.to_surface(i) for i in surfaces if "buckets" in job.greeks}
-    known = Greeks(
-        gamma=curvature.gamma() if curvature else None,
-        correlation=adjoint.correlation(),
-        buckets=buckets or None,
-    )
-    # The buckets of an input with one pillar are its whole Greek.
-    totals = {"rho", "vega"} if "buckets" in job.greeks else set()
-    return bumped_greeks(
-        replace(job, greeks=job.greeks | totals), adjoint.change, 0.0, _BUMPS, known
-    )
-
-
-def _cost_on(job: OptionJob, timeline: Timeline, paths: int) -> Cost:
-    market, has_gamma = job.market, "gamma" in job.greeks
-    count, tables = len(market.assets), sampling_cost(job, timeline, 0)
-    walking = sampling_cost(job, timeline, paths).work - tables.work
-    work = walking * (_ADJOINT_COST + _GAMMA_COST * has_gamma)
-    work += has_gamma * paths * count * (count + 1) * _PAIR_WORK / 2
-    rebuilds = len(job.greeks) + ("buckets" in job.greeks) * len(market.rate.times)
-    return Cost(work + rebuilds * (tables.work + count * _TABLE_WORK), 3 * tables.memory)
-
-
-def _run(sampler: Sampler, batch: Batch, curvature: Curvature | None) -> Adjoint:
+def _run(sampler: Sampler, batch: Batch, curvature: Curvature | None = None) -> Adjoint:
     adjoint = Adjoint(sampler)
     for normals in sampler.blocks(batch.seed, 0, batch.paths):
         shocks = sampler.mixer.shocks(normals)

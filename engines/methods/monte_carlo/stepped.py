@@ -11,12 +11,7 @@ from engines.job import Cost, OptionJob
 from engines.methods.monte_carlo.method import STANDARD_ERRORS, thin_sample
 from engines.methods.monte_carlo.replicas import bounded, fewest_halvings, step_bias
 from engines.methods.monte_carlo.sampler import Sampler, sampling_cost
-from engines.methods.monte_carlo.sensitivities import (
-    Batch,
-    greek_timelines,
-    greeks_cost,
-    simulated_greeks,
-)
+from engines.methods.monte_carlo.sensitivities import Batch, GreekLevel
 from engines.methods.monte_carlo.timeline import FIRST_ORDER, Timeline, timeline_of
 from engines.numerics.extrapolation import extrapolate
 from engines.valuation import Greeks, Valuation
@@ -48,7 +43,7 @@ def stepped_monte_carlo(job: OptionJob) -> Valuation:
     )
     greeks = Greeks()
     if job.greeks:
-        greeks = simulated_greeks(job, _greek_timelines(job), Batch(paths, seed, 1.0, False))
+        greeks = GreekLevel(job, 1).greeks(job.greeks, Batch(paths, seed, is_quasi=False))
     method: dict[str, str | float] = {"name": job.method.name, "paths": paths, "seed": seed}
     return Valuation(
         bounded(job, price),
@@ -62,14 +57,10 @@ def stepped_monte_carlo(job: OptionJob) -> Valuation:
 def stepped_cost(job: OptionJob) -> Cost:
     costs = [sampling_cost(job, timeline, job.method.paths) for timeline in _timelines(job)]
     if job.greeks:
-        costs.append(greeks_cost(job, _greek_timelines(job), job.method.paths))
+        costs.append(GreekLevel(job, 1).cost(job.greeks, job.method.paths))
     return Cost(sum(cost.work for cost in costs), sum(cost.memory for cost in costs))
 
 
 def _timelines(job: OptionJob) -> list[Timeline]:
     base = timeline_of(job)
     return [base.halved(count) for count in range(fewest_halvings(job, base) + 1)]
-
-
-def _greek_timelines(job: OptionJob) -> list[Timeline]:
-    return greek_timelines(job, timeline_of(job, bridge_dense_dates=True), 1)
