@@ -9,15 +9,14 @@ import numpy as np
 
 from engines.job import Cost, OptionJob
 from engines.methods.monte_carlo.draws import Draws
+from engines.methods.monte_carlo.local_table import Nodes, node_count
 from engines.methods.monte_carlo.mixer import Mixer
 from engines.methods.monte_carlo.settlement import Blurs, Settlement, payments_of
 from engines.methods.monte_carlo.survival import Guard, survive
 from engines.methods.monte_carlo.timeline import Timeline, barriers_of, rows_at
 from engines.methods.monte_carlo.tracks import (
-    Nodes,
     Track,
     has_own_exchange_rate,
-    node_count,
     step_correlations,
     track_of,
 )

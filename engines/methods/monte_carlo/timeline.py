@@ -33,7 +33,8 @@ class Timeline:
 
     A dividend is a step of its own that takes no time, at each of `drops`. Levels are watched at
     `dates`, and all through the period `bridged`. If `gap` is not 0, watching through that period
-    stands for watching at dates so many years apart. `first_event` is the contract's first date.
+    stands for watching at dates so many years apart. `first_event` is the first knot
+    that is a date of the contract or of a surface.
     """
 
     knots: Floats
@@ -117,7 +118,9 @@ def timeline_of(job: OptionJob, bridge_dense_dates: bool = False) -> Timeline:
     timeline = Timeline(events, drops, dates, bridged, gap, float(events[1]))
     knots = events
     if has_step_bias(job, timeline):
-        knots = _with_steps(_with_pillars(job, events), _step_count(job))
+        events = _with_pillars(job, events)
+        timeline = replace(timeline, first_event=float(events[1]))
+        knots = _with_steps(events, _step_count(job))
     return replace(timeline, knots=knots[_bridge_order(knots, timeline.first_event)])
 
 

@@ -9,15 +9,11 @@ import numpy as np
 from engines.errors import Refusal
 from engines.market import Asset, Market
 from engines.methods.monte_carlo import walk
+from engines.methods.monte_carlo.local_table import LocalTable, Nodes
 from engines.methods.monte_carlo.timeline import rows_at
 from engines.methods.monte_carlo.walk import Course
-from engines.numerics.arrays import Floats, Ints
+from engines.numerics.arrays import Floats
 
-# A table of local volatility reaches so many deviations. Its nodes grow with the root of the steps,
-# so the spline's smoothing is of the same order as the steps' own bias, and leaves with it.
-_REACH, _NODES = 4.5, 24
-_LEAST_SHARE = 1e-3  # of the lowest price that volatility alone would reach
-_RANGE_TIMES = np.linspace(0, 1, 9) ** 2
 _INVALID = -1e-7  # an eigenvalue that rounding does not explain
 
 
@@ -31,35 +27,6 @@ class Track(NamedTuple):
     courses: tuple[Course, ...]
 
 
-class Nodes(NamedTuple):
-    """Where a surface is read: log prices over the spot, by step and node."""
-
-    places: Floats
-
-    @classmethod
-    def of(cls, market: Market, index: int, times: Floats) -> "Nodes":
-        asset, probes = market.assets[index], times[-1] * _RANGE_TIMES
-        if not asset.has_surface:
-            return cls(np.zeros((len(times) - 1, 1)))
-        ranges = np.array([market.smiles(index).price_range(time, _REACH) for time in probes])
-        least = _LEAST_SHARE * math.exp(-_REACH * asset.black_vol(times[-1]) * times[-1] ** 0.5)
-        logs = np.log(np.maximum(ranges * asset.units / asset.spot, least))
-        low, high = (
-            np.interp(np.sqrt(times[1:]), np.sqrt(probes), bounds)[:, None]
-            for bounds in (np.minimum.accumulate(logs[:, 0]), np.maximum.accumulate(logs[:, 1]))
-        )
-        return cls(low - 1e-6 + (high - low + 2e-6) * np.linspace(0, 1, node_count(len(low))))
-
-    @property
-    def axes(self) -> Floats:
-        spacing = self.places[:, 1] - self.places[:, 0] if self.places.shape[1] > 1 else 1.0
-        return np.column_stack(np.broadcast_arrays(self.places[:, 0], 1 / spacing))
-
-
-def node_count(steps: int) -> int:
-    return round(_NODES * math.sqrt(steps))
-
-
 def has_own_exchange_rate(asset: Asset) -> bool:
     return asset.has_surface and asset.is_composite
 
@@ -70,10 +37,7 @@ def track_of(market: Market, index: int, times: Floats, nodes: Nodes) -> Track:
     moves, deviations = _plain_moves(alone, times)
     fx_carry, exchange = np.zeros(len(times)), []
     if asset.has_surface:
-        pieces, steps = _pieces(alone, times)
-        variances = np.zeros(nodes.places.shape)
-        prices = asset.spot * np.exp(nodes.places[steps])
-        np.add.at(variances, steps, alone.local_moves(0, pieces, prices)[0])
+        variances = LocalTable(alone, times, nodes).variances
         deviations, moves[:, walk.QUANTO] = np.sqrt(variances), asset.quanto * roots
     if asset.fx and has_own_exchange_rate(asset):
         currency = _alone(market, Asset(1.0, 0.0, is_future=True, fx=asset.fx))
@@ -97,10 +61,7 @@ def to_quoted_vols(
     market: Market, index: int, times: Floats, nodes: Nodes, to_variances: Floats
 ) -> Floats:
     """From derivatives to the squares of a surface's deviations to those to each of its quotes."""
-    asset = market.assets[index]
-    pieces, steps = _pieces(_alone(market, asset), times)
-    prices = asset.spot / asset.units * np.exp(nodes.places[steps])
-    return market.smiles(index).pull_back(pieces, prices, to_variances[steps])
+    return LocalTable(_alone(market, market.assets[index]), times, nodes).to_quotes(to_variances)
 
 
 def _alone(market: Market, asset: Asset) -> Market:
@@ -111,12 +72,6 @@ def _plain_moves(alone: Market, times: Floats) -> tuple[Floats, Floats]:
     moves = np.zeros((len(times) - 1, walk.MOVES))
     moves[:, walk.CARRY] = np.diff(alone.carry(times)[:, 0])
     return moves, np.sqrt(np.maximum(np.diff(alone.variances(times), axis=0), 0.0))
-
-
-def _pieces(alone: Market, times: Floats) -> tuple[Floats, Ints]:
-    """The times and the pillars between them, and the step that each piece belongs to."""
-    pieces = np.union1d(times, list(alone.pillars(times[-1])))
-    return pieces, np.searchsorted(times, pieces[:-1], side="right") - 1
 
 
 def step_correlations(market: Market, times: Floats) -> tuple[Floats, Floats]:
