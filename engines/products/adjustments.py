@@ -12,6 +12,7 @@ from engines.products.schedule import Schedule
 
 # How a reset ends: the conversion price stays, follows the stock, or stops at its floor.
 UNMOVED, GEARED, FLOORED = range(3)
+_LEAST_MULTIPLE = 1e-12
 
 
 @borrowing
@@ -25,7 +26,8 @@ def after_event(
     dividend = level * (1 - retained) + cash
     if dividend > 0 and not terms.pays_cash and (dividend > threshold or terms.may_lower):
         level = max(level - threshold, 0.0)
-        multiple *= level / dropped if dropped > 0 else math.inf if level > 0 else 1.0
+        # A stock that the dividend wipes out leaves the holder's parity as it is.
+        multiple *= max(level / dropped, _LEAST_MULTIPLE) if dropped > 0 else math.inf
     else:
         level = dropped
     if not len(terms.resets) or level >= terms.resets[event, BELOW]:

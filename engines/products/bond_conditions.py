@@ -8,7 +8,7 @@ import numpy as np
 
 from engines.market import Market
 from engines.numerics.time_grid import SAME_TIME
-from engines.products.clauses import TRADING_DAYS, Mandatory, Trigger, Window
+from engines.products.clauses import TRADING_DAYS, MakeWhole, Mandatory, Trigger, Window
 from engines.products.conditions import (
     CALL,
     CALLED,
@@ -44,10 +44,12 @@ def bond_conditions(bond: Convertible, market: Market) -> Iterator[StepCondition
                 growth=price.growth,
                 notice=right.notice,
             )
-            if right.trigger:
-                yield from _triggered(whole, right.trigger, bond, market)
-            else:
-                yield whole
+            parts = _triggered(whole, right.trigger, bond, market) if right.trigger else (whole,)
+            for part in parts:
+                if part.notice and bond.make_whole and part.start == part.end:
+                    yield from _split_at_edges(part, bond.make_whole)
+                else:
+                    yield part
 
 
 def _dates(bond: Convertible, window: Window) -> tuple[float, float]:
@@ -69,8 +71,21 @@ def _conversion(bond: Convertible, window: Window, market: Market) -> Iterator[S
     if bond.calls and (terms or table or any(call.notice for call in bond.calls)):
         yield (called := free._replace(kind=CALLED))
         if table:
-            low, high = table.prices[0] * (1 - 2 * TIE), table.prices[-1] * (1 + 2 * TIE)
+            low, high = _edges(table)
             yield called._replace(low=low, high=high, makes_whole=True)
+
+
+def _edges(table: MakeWhole) -> tuple[float, float]:
+    return table.prices[0] * (1 - 2 * TIE), table.prices[-1] * (1 + 2 * TIE)
+
+
+def _split_at_edges(call: StepCondition, table: MakeWhole) -> Iterator[StepCondition]:
+    """A called bond's value jumps where the table ends, and the solver finds a condition's ends."""
+    first, last = _edges(table)
+    below, above = math.nextafter(first, 0.0), math.nextafter(last, math.inf)
+    for low, high in ((-math.inf, below), (first, last), (above, math.inf)):
+        if call.low <= high:
+            yield call._replace(low=max(low, call.low), high=high)
 
 
 def _delivery(bond: Convertible, terms: Mandatory) -> Iterator[StepCondition]:

@@ -112,11 +112,12 @@ def lag(needed: int, watched: int) -> float:
 
 def doubt(trigger: Trigger, start: float, spot: float) -> float:
     """How far a rule's levels may be off, in daily deviations, if it applies from `start`."""
+    usual = _DOUBT if trigger.side > 0 else 2 * _DOUBT  # a put has no allowance for its lag
     if not (trigger.rule and trigger.rule.reaches_today(start)):
-        return _DOUBT
+        return usual
     if trigger.rule.counted is not None:
         return _DOUBT_COUNTING
-    return _DOUBT_UNCOUNTED if trigger.side * (spot - trigger.level.at(0.0)) > 0 else _DOUBT
+    return _DOUBT_UNCOUNTED if trigger.side * (spot - trigger.level.at(0.0)) > 0 else usual
 
 
 def _counting(needed: int, watched: int, counted: int, window: Window) -> Iterator[Stage]:

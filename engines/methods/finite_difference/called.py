@@ -65,7 +65,7 @@ def call_extras(
     whole, steps, meshes, model, tries = problem
     lines = max(len(multiples_in(meshes.planes, first)), steps.rates.shape[1])
     extras = np.zeros((lines, len(table) if has_own_terms(table) else 0, len(prices)))
-    raised = _add_make_whole(whole.make_whole, table, time, prices, extras)
+    _add_make_whole(whole.make_whole, table, time, prices, extras)
     schedule, no_extras = Schedule(whole.during_notice, *whole[1:]), np.zeros((1, 0, 0))
     called, mesh = Problem(schedule, steps, meshes, model, tries), nodes_in(meshes, first)
     for row in range(extras.shape[1]):
@@ -85,6 +85,7 @@ def call_extras(
                 break
             now = cross_event(called, period, now, mesh, no_extras, no_extras)
             end, period = start, period - 1
+        raised = _raised(table, row, prices, extras[0])
         for j in range(lines):
             found = interpolate(mesh[1:-1], now.values[j][1:-1], raised)
             for i in range(len(prices)):
@@ -95,16 +96,24 @@ def call_extras(
 @kernel
 def _add_make_whole(
     make_whole: MakeWholeTable, table: Floats, time: float, prices: Floats, extras: Floats
-) -> Floats:
-    """Gives the prices at which the ordinary shares are worth as much as a called holder's."""
-    raised = prices.copy()
+) -> None:
     for row in range(extras.shape[1]):
         for i in range(len(prices) if table[row, MAKES_WHOLE] else 0):
             worth = extra_shares(make_whole, time, prices[i]) * prices[i]
             for j in range(len(extras)):
                 extras[j, row, i] = worth
-            if table[row, LOW] <= prices[i] <= table[row, HIGH]:
-                raised[i] += worth / table[row, SHARES]
+
+
+@kernel
+def _raised(table: Floats, call: int, prices: Floats, extras: Floats) -> Floats:
+    """The prices at which the ordinary shares are worth as much as this call's holder's."""
+    raised = prices.copy()
+    for row in range(len(table)):
+        for i in range(len(prices) if table[row, MAKES_WHOLE] else 0):
+            # Beyond its own prices the call goes on as it is within them, with no jump.
+            nearest = min(max(prices[i], table[call, LOW]), table[call, HIGH])
+            if table[row, LOW] <= nearest <= table[row, HIGH]:
+                raised[i] += extras[row, i] / table[row, SHARES]
     return raised
 
 

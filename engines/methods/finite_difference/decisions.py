@@ -11,11 +11,12 @@ from engines.methods.finite_difference.slices import CASH_PART
 from engines.numerics.arrays import Floats
 from engines.numerics.interpolation import last_node_below
 from engines.numerics.jit import borrowing, kernel
-from engines.products.conditions import CONVERSION, EXERCISE, TIE
+from engines.products.conditions import CONVERSION, EXERCISE
 from engines.products.rights import HELD, decide
 from engines.products.schedule import EXTRA, KIND
 
 GAUSS_POINTS = (0.21132486540518713, 0.7886751345948129)
+_RESOLUTION = 2e-8  # of a cell
 
 _Choice = tuple[Floats, Floats, Floats, Floats]  # conditions, extras, prices and held values
 
@@ -60,7 +61,7 @@ def _end_of_outcome(
 ) -> tuple[float, int]:
     """How far along the cell the condition of `row` goes on deciding, and which does next."""
     end, following = 1.0, last_row
-    while following != row and end - start > TIE:
+    while following != row and end - start > _RESOLUTION:
         middle = (start + end) / 2
         found = _decide_along(choice, cell, middle)[1]
         if found == row:

@@ -59,7 +59,8 @@ def step_back(
         for i in range(len(stock) if work.velocity else 0):
             stock[i] *= shrinkage
         fill_rights(table, stock, rights)
-        _fill_salvage(table, stock, model, factors.salvage)
+        if model.shares_left:
+            _fill_salvage(table, stock, model, factors.salvage)
         growth, grown, income = _protected_yield(schedule, period, times[k], dt)
         for j in range(len(values)):
             multiple, column = _own(work.multiples, j) * grown, min(j, steps.rates.shape[1] - 1)
@@ -90,8 +91,8 @@ def step_back(
             if j and schedule.knocks_in:
                 fill_rights(knock_ins, stock, rights)
                 bounds = _delivering(boundaries_of(knock_ins, stock), stock, values[0])
-            if is_local:
-                multiple = _own(work.multiples, j) * grown
+            if is_local:  # the operator stands at the step's earlier end
+                multiple = _own(work.multiples, j) * grown * math.exp(-growth / 2)
                 _fill_local(work, steps.local_variances[first:], share, multiple)
             line, known = Line(values[j], companions[j], outcomes[j]), history.known[j]
             fill_system(system, bounds, lead, local, history.drifts[j])
@@ -116,7 +117,7 @@ def _fill_salvage(table: Floats, stock: Floats, model: StockDynamics, salvage: F
     """What default pays: the recovery, or the fallen shares where the holder may have them."""
     for i in range(len(stock)):
         salvage[i] = max(model.recovery, model.shares_left * model.delivered * stock[i])
-    for row in range(len(table) if model.shares_left else 0):
+    for row in range(len(table)):
         low, shares = table[row, LOW], model.shares_left * table[row, SHARES]
         for i in range(len(stock) if table[row, KIND] == CONVERSION else 0):
             # A node on a trigger stands for half a cell on either side.
@@ -128,7 +129,7 @@ def _fill_salvage(table: Floats, stock: Floats, model: StockDynamics, salvage: F
 def _protected_yield(
     schedule: Schedule, period: int, time: float, dt: float
 ) -> tuple[float, float, float]:
-    """In a step: the ratio's log growth, its multiple so far, and the shares paid out in cash."""
+    """In a step: the ratio's log growth, its multiple midway, and the shares paid out in cash."""
     terms, start, end = schedule.adjustments, schedule.times[period], schedule.times[period + 1]
     if not len(terms.yields):
         return 0.0, 1.0, 0.0

@@ -45,6 +45,7 @@ def workspace(problem: Problem, period: int, time: float, now: Slice) -> Workspa
     sheets, rows = np.zeros((5, len(values), len(stock))), np.zeros((15, len(stock)))
     for i in range(len(stock) if model.elasticity else 1):
         rows[5, i] = credit_scale(model, stock[i])
+    rows[9] = model.recovery
     older, known = np.zeros(companions.shape), np.zeros(companions.shape)
     table = conditions_during(schedule, period, period + 1, time, False)
     return Workspace(

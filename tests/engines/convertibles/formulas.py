@@ -21,7 +21,7 @@ def better_of(shares, cash, years, dividend_yield=0.0, rate=RISKY):
 
 
 def expected(payoff, spot, years):
-    """The value of a payoff on the stock, by the midpoint rule on so many points as to bear jumps."""
+    """The value of a payoff on the stock, summed over so many points as to bear jumps."""
     normals, width = np.linspace(-8, 8, 200_001, retstep=True)
     stock = spot * np.exp((RISKY - VOL**2 / 2) * years + VOL * math.sqrt(years) * normals)
     weights = width * np.exp(-(normals**2) / 2) / math.sqrt(2 * math.pi)

@@ -226,4 +226,4 @@ def test_a_put_that_needs_thirty_days_agrees_with_a_daily_simulation():
     put = {"start": 0, "end": 1, "price": 120, "trigger": 0.8, "trigger_days": [30, 30]}
     terms = {"maturity": 1, "conversion": {"start": -1, "end": -1}, "puts": [put]}
     found = value(terms, spot=90, vol=VOL)
-    assert abs(found.price - truth) <= soft_call.stated_error(found) < 0.3
+    assert abs(found.price - truth) <= soft_call.stated_error(found) < 0.5

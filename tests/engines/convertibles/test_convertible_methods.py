@@ -1,4 +1,4 @@
-"""Every clause on every method and in every market: honoured or refused, and idle when it must be."""
+"""Every clause on every method and in every market: honoured or refused, and idle if it must be."""
 
 import copy
 from dataclasses import fields
@@ -140,7 +140,7 @@ def shifted(market, name, shift):
 def test_greeks_are_derivatives_of_the_price_to_the_inputs_as_sent(vol):
     market = MARKET | {"vol": vol, "spot": 95, "rate": 0.05, "dividend_yield": 0.01}
     market["credit"] = {"hazard_rate": 0.02}
-    bumps = {"delta": 1.0, "vega": 0.02, "rho": 0.01, "dividend_rho": 0.008, "credit": 0.01}
+    bumps = {"delta": 1.0, "vega": 0.02, "rho": 0.005, "dividend_rho": 0.005, "credit": 0.01}
     found = value(EVERYTHING, greeks=list(bumps), **market)
     for name, bump in bumps.items():
         up, down = (value(EVERYTHING, **shifted(market, name, s)).price for s in (bump, -bump))
@@ -175,4 +175,4 @@ def test_buckets_are_derivatives_to_each_quote(vol):
     quote.flat[-2] = 1
     moved = (vol | {"vols": (vol["vols"] + shift * quote).tolist()} for shift in (0.005, -0.005))
     up, down = (value(terms, **MARKET | {"vol": v, "rate": rates}).price for v in moved)
-    assert found.greeks.buckets["vol.0"].flat[-2] == pytest.approx((up - down) / 0.01, rel=0.03)
+    assert found.greeks.buckets["vol"][0].flat[-2] == pytest.approx((up - down) / 0.01, rel=0.03)
