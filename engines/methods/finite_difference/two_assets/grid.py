@@ -27,7 +27,7 @@ from engines.risk.refinement import ErrorModel, Margins
 from engines.valuation import Greeks, Valuation
 
 _FINEST = 5
-_WORK_PER_NODE, _WORK_PER_STEP = 16, 3e4
+_WORK_PER_NODE, _WORK_PER_STEP = 12, 3e4
 _STEPS_PER_DIVIDEND = 12  # what interpolating every node costs
 _ARRAYS = 50  # of a layer's size, beside the states that are kept
 _MOST_HASTE, _HASTY_STEPS = 12.0, 400  # haste adds steps at level 0 up to these
@@ -73,6 +73,10 @@ class TwoAssetGrid:
         if not getattr(option.payoff, "pays_asset", False):
             self.least_price = max(self.least_price, 0.0)
 
+    def plane(self, level: int) -> Plane:
+        laid_out = self._timeline, self._coordinates, self._layout
+        return Plane(self.job.contract, *laid_out, self._counts_at(level), level)
+
     def own_value(self, level: int) -> Reading:
         return self._solved(level)[1]
 
@@ -113,8 +117,7 @@ class TwoAssetGrid:
         return self._counts * (3 if is_split else 2) ** level
 
     def _solve(self, level: int) -> tuple[Solver, Reading]:
-        laid_out = self._timeline, self._coordinates, self._layout
-        plane = Plane(self.job.contract, *laid_out, self._counts_at(level), level)
+        plane = self.plane(level)
         solver = Solver(plane, read_moves(plane, self.job))
         return solver, solver.solve(will_differentiate=bool(self.job.greeks))
 
