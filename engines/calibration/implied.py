@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+from engines.calibration.american_vol import american_vol
 from engines.calibration.roots import Reading, Root, RootSearch
 from engines.calibration.unknowns import Unknown
 from engines.errors import Refusal
@@ -75,6 +76,9 @@ def _with_effort(job: Job[Any], tolerance: float, share: float) -> Job[Any]:
 
 def imply(job: Job[Any], unknown: Unknown, target: float) -> Implied:
     """Every root in the unknown's range. `value` is the one nearest to the job's own input."""
+    if root := american_vol(job, unknown, target):
+        value, miss, _ = root.reading
+        return Implied(value, [], root.error, target + miss, (unknown.low, unknown.high), ())
     job = with_own_default(job)
     pricer = _Pricer(for_search(job), unknown, target)
     points = unknown.scan_points(pricer.effort.points)

@@ -3,6 +3,7 @@
 from engines.job import OptionJob
 from engines.methods.analytic.barrier import price_closed_form, why_no_closed_form
 from engines.methods.analytic.european import price_european
+from engines.methods.boundary.method import price_by_boundary
 from engines.methods.finite_difference.method import price_on, price_on_grid
 from engines.methods.finite_difference.normal_grid import NormalGrid
 from engines.methods.lattice.digital import price_bermudan_digital
@@ -24,6 +25,8 @@ def price_auto(job: OptionJob) -> Valuation:
         return price_bermudan_digital(job)
     terms = terms_of(option.payoff, job.market.spots)
     dynamics = terms.dynamics(job.market, option.expiry)
+    if by_boundary := price_by_boundary(job, terms, dynamics):
+        return by_boundary
     if waiting_never_loses(job, terms, dynamics):
         return price_european(job)
     return price_early_exercise(job, terms, dynamics)

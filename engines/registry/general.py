@@ -50,7 +50,8 @@ ROWS = (
         objection=_has_a_simpler_route,
     ),
     _auto(
-        "Closed forms, quadrature or Sobol points when European; else the decoupled lattice.",
+        "Closed forms, quadrature or Sobol points when European; else the integral equation of "
+        "the exercise boundary, or the decoupled lattice.",
         price_auto,
         ("vanilla", *ON_SEVERAL),
         CURVES,

@@ -59,6 +59,7 @@ def test_bermudan_max_calls_agree_with_published_values(count, published, uncert
     "data",
     [market((90, 0.3, 0.01), rate=CURVE), market((100, 1.9, 0.0)), market((95, 0.2, 0, True))],
 )
+@pytest.mark.usefixtures("on_the_lattice")
 def test_one_asset_agrees_with_finite_differences(data, exercise):
     task = job(WeightedSum(-1, 100.0), data, exercise=exercise)
     found, expected = price(task), price_one_asset(task)
@@ -66,6 +67,7 @@ def test_one_asset_agrees_with_finite_differences(data, exercise):
     assert_greeks_close(found.greeks, vars(expected.greeks), 5e-3, 2e-2)
 
 
+@pytest.mark.usefixtures("on_the_lattice")
 def test_an_exchange_option_is_a_call_on_the_ratio():
     vol = math.sqrt(0.3**2 + 0.25**2 - 2 * 0.4 * 0.3 * 0.25)
     ratio = market((110, vol, 0.07), rate=0.02)
@@ -74,6 +76,7 @@ def test_an_exchange_option_is_a_call_on_the_ratio():
     assert abs(found.price - expected.price) <= found.error_estimate + expected.error_estimate
 
 
+@pytest.mark.usefixtures("on_the_lattice")
 def test_a_geometric_basket_of_forty_is_one_asset():
     data = market(*[(100, 0.3, 0.01)] * 40, correlation=0.5)
     variance = 0.09 * (0.5 + 0.5 / 40)
@@ -106,6 +109,7 @@ def test_a_call_on_the_worst_asset_converges_although_it_is_exercised_on_a_ridge
 
 
 @pytest.mark.parametrize("name", EARLY_EXERCISE)
+@pytest.mark.usefixtures("on_the_lattice")
 def test_greeks_are_those_of_a_plain_grid(name):
     task = EARLY_EXERCISE[name]
     expected = recorded(name).greeks

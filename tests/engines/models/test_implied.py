@@ -102,6 +102,7 @@ def test_one_pair_is_searched_only_where_the_matrix_is_valid():
     assert unknowns.correlation(job, None).low == pytest.approx(-0.5)
 
 
+@pytest.mark.usefixtures("on_each_route")
 def test_an_exercised_put_implies_a_stretch_of_vols():
     job = make_job(
         WeightedSum(-1, 150.0), "american", model=Lognormal(), assets=(Asset(100.0, 0.2),)
@@ -150,6 +151,7 @@ def assert_implies(job, unknown, quote, truth):
 @pytest.mark.parametrize(
     ("strike", "days", "vol"), [(83, 14, 0.32), (92, 1, 0.4), (110.3, 30, 0.19), (35, 730, 0.21)]
 )
+@pytest.mark.usefixtures("on_each_route")
 def test_a_small_time_value_gives_its_vol(strike, days, vol):
     asset = Asset(100.0, 0.0, 0.012)
     terms = {"model": Lognormal(), "assets": (asset,), "rate": 0.045, "expiry": days / 365}
@@ -170,6 +172,7 @@ def test_a_small_quote_gives_its_vol_after_a_cash_dividend():
     assert_implies(job, unknowns.vol(job, 0), black_call(98, 118, 0.3 * 0.2), 0.3)
 
 
+@pytest.mark.usefixtures("on_each_route")
 def test_a_small_quote_gives_its_correlation():
     # By Margrabe's argument an exchange option is a put on the ratio of the two prices.
     assets = (Asset(85.0, 0.3, 0.045), Asset(100.0, 0.3, 0.012))
@@ -193,6 +196,7 @@ def test_a_short_convertible_far_from_conversion_gives_its_vol_and_credit(name):
         assert_implies(job, unknowns.credit(job), quote, 0.02)
 
 
+@pytest.mark.usefixtures("on_the_lattice")
 def test_a_tolerance_beyond_the_work_limit_is_told():
     terms = {"model": Lognormal(), "assets": (Asset(100.0, 0.0, 0.012),), "rate": 0.045}
     job = make_job(WeightedSum(-1, 110.3), "american", expiry=30 / 365, **terms)
