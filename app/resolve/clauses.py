@@ -80,6 +80,9 @@ def contingency(bond: ConvertibleContract, clock: Clock, maturity: float) -> Con
     if free_from > maturity + SAME_TIME:
         message = f"{terms.free_from} is after maturity"
         raise Refusal("invalid_request", message, (*loc, "free_from"))
+    if terms.start is not None and free_from < clock(terms.start, (*loc, "start")) - SAME_TIME:
+        message = f"{terms.free_from} is before conversion opens, on {terms.start}"
+        raise Refusal("invalid_request", message, (*loc, "free_from"))
     return Contingency(trigger, free_from)
 
 

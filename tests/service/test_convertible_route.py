@@ -9,7 +9,8 @@ import pytest
 from tests.engines.convertibles.bonds import BENCHMARK, request, tree
 
 ROUTE = "/v1/price/convertible"
-MANUAL = (Path(__file__).parents[2] / "docs" / "convertibles.md").read_text(encoding="utf-8")
+ROOT = Path(__file__).parents[2]
+MANUAL = (ROOT / "docs" / "convertibles.md").read_text(encoding="utf-8")
 CHAMBERS_LU = {"name": "chambers_lu", "rate_vol": 0.1}
 INVERTED = {"spread": {"times": [1, 2, 5], "zero_rates": [0.05, 0.01, 0.02]}}
 DATED = {"maturity": "2030-01-15"}
@@ -25,10 +26,27 @@ def term_sheet():
     return json.loads(re.search(r"```json(.*?)```", MANUAL, re.DOTALL)[1])
 
 
+def test_the_manuals_bond_is_the_example_file():
+    example = json.loads((ROOT / "examples" / "us-convertible.json").read_text())
+    assert {"product": "convertible", **term_sheet()} == example
+
+
+def test_the_manuals_short_examples_are_their_files_and_prices(client):
+    found = re.findall(
+        r"\]\(\.\./(examples/\S+)\), priced at ([\d.]+)%.*?```json(.*?)```", MANUAL, re.S
+    )
+    assert len(found) == 3
+    for file, printed, excerpt in found:
+        body = json.loads((ROOT / file).read_text())
+        assert json.loads(f"{{{excerpt}}}").items() <= body["contract"].items()
+        answer = client.post(ROUTE, json=body | {"greeks": False}).json()
+        assert f"{answer['details']['price_percent']:.1f}" == printed
+
+
 def test_the_manuals_figures_are_the_services(client):
     answer = client.post(ROUTE, json=term_sheet()).json()
     rows = re.findall(r"^\| `([\w.]+)` \| (-?[\d.]+) \|", MANUAL.split("## Terms")[0], re.M)
-    assert len(rows) == 10
+    assert len(rows) == 14
     for path, printed in rows:
         found = answer
         for key in path.split("."):

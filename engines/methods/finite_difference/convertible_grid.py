@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from engines.methods.finite_difference.problem import TimeSteps
 from engines.models.convertibles import TwoFactor
 from engines.models.default import dynamics_of, hazards
 from engines.models.short_rate import fitted_rates, forward_steps, stock_carry
-from engines.numerics.arrays import Ints
+from engines.numerics.arrays import Floats, Ints
 from engines.numerics.time_grid import GRADED, SAME_TIME, step_times
 from engines.products.schedule import FIRST, LAST, NOTICE, Schedule, schedule_of
 from engines.products.soft_call import doubt
@@ -38,6 +39,12 @@ _BYTES_PER_NODE = 100
 _STILL = np.zeros(1)  # the one mesh's velocity
 
 
+class _Layout(NamedTuple):
+    times: Floats
+    starts: Ints
+    meshes: Meshes
+
+
 class ConvertibleGrid(Grid):
     life_level = 1
 
@@ -56,6 +63,12 @@ class ConvertibleGrid(Grid):
         caution = 2.0 if model.splits_cash or schedule.is_intricate or has_edges else 1.0
         margins = Margins(last=1.5 * caution, correction=0.75 * caution)
         self.error_model = ErrorModel(SECOND_ORDER, lambda _: margins, noisy=True)
+
+        # Only through these does a bump in the market reach the schedule.
+        self._has_fixed_schedule = not (
+            bond.protection or job.market.assets[0].fx or bond.day_rules()
+        )
+        self._layouts: dict[int, _Layout] = {}
 
         # A period gets steps by its length, and more if its kinks have little time to fade.
         ends = schedule.times[1:]
@@ -87,15 +100,14 @@ class ConvertibleGrid(Grid):
         return Cost(work, memory + is_local * LOCAL_BYTES * steps * prices)
 
     def inputs(self, level: int, job: ConvertibleJob) -> Inputs:
-        schedule, model, counts = self._schedule, self._model, self._step_counts(level)
-        if job is not self.job:
-            schedule, model = _schedule(job), dynamics_of(job)
-            if len(schedule.times) != len(self._schedule.times):
-                middles = (schedule.times[1:] + schedule.times[:-1]) / 2
-                counts = np.append(counts, 1)[np.searchsorted(self._schedule.times[1:], middles)]
-        stock, planes = self._mesh.nodes(level, schedule), self._planes.planes(level, schedule)
-        meshes = Meshes(stock, np.array([0, len(stock)]), _STILL, planes)
-        return schedule, self._steps(job, schedule, counts, level), meshes, model
+        model = self._model if job is self.job else dynamics_of(job)
+        if job is self.job or (job.contract is self.job.contract and self._has_fixed_schedule):
+            if level not in self._layouts:
+                self._layouts[level] = self._layout(level, self._schedule)
+            schedule, layout = self._schedule, self._layouts[level]
+        else:
+            layout = self._layout(level, schedule := _schedule(job))
+        return schedule, self._steps(job, layout, level), layout.meshes, model
 
     def greeks(self, level: int, job: ConvertibleJob) -> Greeks:
         # Theta's bump must be small beside the time between settlement and the nearest event.
@@ -153,10 +165,17 @@ class ConvertibleGrid(Grid):
         stable = np.ceil(2 * self._periods / longest / 2**finest).astype(np.int64)
         return np.maximum(self._counts, stable) << level
 
-    def _steps(
-        self, job: ConvertibleJob, schedule: Schedule, counts: Ints, level: int
-    ) -> TimeSteps:
-        times, starts = step_times(schedule.times, counts, GRADED)
+    def _layout(self, level: int, schedule: Schedule) -> _Layout:
+        counts = self._step_counts(level)
+        if len(schedule.times) != len(self._schedule.times):
+            middles = (schedule.times[1:] + schedule.times[:-1]) / 2
+            counts = np.append(counts, 1)[np.searchsorted(self._schedule.times[1:], middles)]
+        stock, planes = self._mesh.nodes(level, schedule), self._planes.planes(level, schedule)
+        meshes = Meshes(stock, np.array([0, len(stock)]), _STILL, planes)
+        return _Layout(*step_times(schedule.times, counts, GRADED), meshes)
+
+    def _steps(self, job: ConvertibleJob, layout: _Layout, level: int) -> TimeSteps:
+        times, starts, _ = layout
         forwards = forward_steps(job, times, is_lognormal=self._has_rate_axis)[:, None]
         carry, variance = job.market.carry(times), job.market.variances(times)[:, 0]
         rates, carries, spacing = forwards, carry[1:] - carry[:-1], 0.0
