@@ -219,6 +219,14 @@ def test_what_cannot_be_fitted_is_refused_by_name(quotes, terms, words):
         calibrate(quotes, **terms)
 
 
+def test_the_documented_example_is_fitted_inside_its_spreads(client):
+    route = client.get("/openapi.json").json()["paths"]["/v1/calibrate/surface"]["post"]
+    [example] = route["requestBody"]["content"]["application/json"]["schema"]["examples"]
+    fit = client.post("/v1/calibrate/surface", json=example).json()
+    assert [each["inside"] for each in fit["residuals"]] == [True] * len(example["quotes"])
+    assert fit["warnings"] == []
+
+
 def test_the_client_fits_and_then_prices_through_the_service(server):
     market = {"valuation_date": "2027-01-04", "rate": "5%", "assets": [{"spot": 100, "name": "A"}]}
     quotes = [
