@@ -10,7 +10,7 @@ from engines.products.payoffs import Digital
 from engines.registry.features import DETERMINISTIC, Feature
 from engines.registry.row import ON_SEVERAL, Row
 
-_MOST_WATCHES = 550  # for a European option: a little over two years of days
+_MOST_WATCHES = 270  # for a European option: a little over a year of days
 _CLOSEST_TIE = 0.97  # for a European option with many watches of both assets
 _MOST_DRIFT = 6.0  # deviations over the life, for a European option's continuously watched asset
 

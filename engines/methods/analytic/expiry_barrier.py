@@ -22,10 +22,13 @@ MOST_ASSETS = len(_MOST_PIECES) - 1
 
 def why_not_at_expiry(job: OptionJob) -> str | None:
     option, most = job.contract, _MOST_PIECES[len(job.market.assets)]
-    if not option.barriers or [time for time in option.barriers.times or () if time] != [
-        option.expiry
-    ]:
-        return "it needs barriers that are watched only at expiry"
+    if option.barriers is None:
+        return "it needs barriers"
+    if [time for time in option.barriers.times or () if time] != [option.expiry]:
+        return (
+            "barriers have a closed form only if they are watched at expiry alone, or continuously "
+            "on one asset in a flat market"
+        )
     if not has_pieces(option.payoff):
         return "this payoff has no closed form with barriers"
     if next(islice(_pieces(option), most, None), None) is not None:

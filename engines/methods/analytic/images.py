@@ -56,6 +56,15 @@ class Corridor:
     lower: float
     upper: float
 
+    @property
+    def is_certain(self) -> bool:
+        return self.vol <= LEAST_VOL
+
+    @property
+    def steepness(self) -> float:
+        """The logarithm of an image's weight, per unit of its shift."""
+        return self.carry / self.vol**2 - 0.5
+
     def images(self) -> Iterator[Image]:
         """Those that matter at expiry. There is none if no path is left by then."""
         if self.expiry > self._lifetime():
@@ -114,7 +123,7 @@ class Corridor:
         bound.real = np.clip(bound.real, -1e100, 1e100)
         value = weight * np.exp(power + log_ndtr(bound))
         density = weight * np.exp(power - bound**2 / 2) * bound_slope / math.sqrt(2 * math.pi)
-        if self.vol <= LEAST_VOL:
+        if self.is_certain:
             density[:] = 0.0
         first = power_slope * value + density
         second = power_slope * (first + density) - bound * bound_slope * density
@@ -137,15 +146,19 @@ class Corridor:
 
     def _walls(self) -> Iterator[tuple[float, float]]:
         """Each barrier's ln(level / spot), and the stride between the images beyond it."""
-        for level, side in ((self.lower, -1), (self.upper, 1)):
-            if 0 < level < math.inf:
-                yield math.log1p((level - self.spot) / self.spot), 2 * side * self._width()
+        for gap in filter(math.isfinite, self._gaps()):
+            yield gap, math.copysign(2 * self._width(), gap)
+
+    def _gaps(self) -> tuple[float, float]:
+        below, above = ((level - self.spot) / self.spot for level in (self.lower, self.upper))
+        return math.log1p(below) if below > -1 else -math.inf, math.log1p(above)
 
     def _matters(self, shift: float, gap: float) -> bool:
         return shift * (shift - 2 * gap) < 2 * _NEGLIGIBLE * self.vol**2 * self.expiry
 
     def _width(self) -> float:
-        return math.log(self.upper / self.lower) if self.lower > 0 else math.inf
+        below, above = self._gaps()
+        return above - below
 
     def _lifetime(self) -> float:
         return (_EMPTIED * self._width() / self.vol) ** 2

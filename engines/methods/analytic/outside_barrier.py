@@ -10,7 +10,6 @@ import numpy as np
 from engines.job import OptionJob
 from engines.methods.analytic.barrier import corridor_of
 from engines.methods.analytic.expiry_barrier import cash_on
-from engines.methods.analytic.images import LEAST_VOL
 from engines.methods.analytic.pieces import Expectation, expectation, has_pieces, pieces_of
 from engines.products.payoffs import Rainbow
 from engines.risk.bumping import Bumps, bumped_greeks
@@ -32,9 +31,9 @@ def why_not_an_outside_barrier(job: OptionJob) -> str | None:
     if isinstance(option.payoff, Rainbow) or not has_pieces(option.payoff):
         return "this payoff has no closed form with barriers"
     corridor = corridor_of(job, watched[0])
-    steepness = corridor.carry / corridor.vol**2 - 0.5
+    steepness = corridor.steepness
     weights = (steepness * image.shift for image in corridor.images())
-    if corridor.vol <= LEAST_VOL or max(weights, default=0.0) > _HEAVIEST:
+    if corridor.is_certain or max(weights, default=0.0) > _HEAVIEST:
         return "the formula loses its accuracy at so low a volatility of the watched asset"
     return None
 
@@ -80,7 +79,7 @@ def _value(job: OptionJob, with_greeks: bool) -> Expectation:
             pieces += pieces_of(cash_on(count, barriers.rebate), barriers.below, barriers.above)
 
     regression = covariance[watched] / covariance[watched, watched]
-    steepness = corridor.carry / corridor.vol**2 - 0.5
+    steepness = corridor.steepness
     for shift, is_mirror in corridor.images():
         part = expectation(pieces, means + shift * regression, covariance, with_greeks)
         if is_mirror:  # its shift falls twice as fast as the watched log spot rises

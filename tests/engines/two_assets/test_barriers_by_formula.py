@@ -178,8 +178,11 @@ def test_of_two_equal_legs_only_one_is_paid():
     ("asked", "reason"),
     [
         (job(SPREAD, barriers=knock("out", (80.0, -INF))), "payoff has no closed form"),
-        (job(WORST_PUT, barriers=knock("out", (80.0, 70.0))), "more than one asset"),
-        (job(CALL, SECOND, barriers=knock("out", (80.0,), times=(0.5, 1.0))), "on dates"),
+        (job(WORST_PUT, barriers=knock("out", (80.0, 70.0))), "on one asset"),
+        (
+            job(CALL, SECOND, barriers=knock("out", (80.0,), times=(0.5, 1.0))),
+            "on dates|at expiry alone",
+        ),
         (
             job(
                 TOUCH, SECOND, rate=Curve((0.5, 1.0), (0.01, 0.03)), barriers=knock("out", (80.0,))

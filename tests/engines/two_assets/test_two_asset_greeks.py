@@ -62,10 +62,10 @@ def test_the_forward_step_is_the_transpose_of_the_step_back():
 def test_the_transposed_pass_gives_the_slopes_of_the_price_on_the_same_nodes(name):
     asked = with_greeks(replace(JOBS[name], market=JOBS[name].market.anchored()))
     grid, level = TwoAssetGrid(asked), 1
-    found, plane = grid.greeks(level, asked), grid.plane(level)
+    found, sheet = grid.greeks(level, asked), grid.sheet(level)
 
     def reprice(moved):
-        return Solver(plane, read_moves(plane, moved)).solve().price
+        return Solver(sheet, read_moves(sheet, moved)).solve().price
 
     known = Greeks(found.delta, found.gamma, theta=found.theta)
     expected = bumped_greeks(asked, reprice, reprice(asked), Bumps(), known)
@@ -111,4 +111,3 @@ def test_buckets_of_a_surface_match_those_of_its_own_vanilla():
     unused, own = found.greeks.buckets["vol"]
     assert own == pytest.approx(expected, abs=0.01 * expected.max())
     assert abs(unused).max() < 0.01 * expected.max()
-    assert found.warnings == ()

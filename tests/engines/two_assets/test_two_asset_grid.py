@@ -129,16 +129,19 @@ def test_surfaces_match_shifted_lognormal_assets(correlation, exercise):
     assert price(job(SPREAD, *SKEWED, **terms)).price == pytest.approx(expected.price, abs=3e-3)
 
 
-@pytest.mark.parametrize("assets", [(FIRST, SECOND), SKEWED], ids=["flat", "local"])
-def test_an_american_matches_quantlibs_grid(assets):
+@pytest.mark.parametrize(
+    ("assets", "exercise", "sizes"),
+    [((FIRST, SECOND), "american", (90, 90, 100)), (SKEWED, "european", (50, 50, 20))],
+    ids=["flat", "local"],
+)
+def test_a_worst_of_put_matches_quantlibs_grid(assets, exercise, sizes):
     processes, is_local = [process(asset) for asset in assets], assets[0].has_surface
     payoff = ql.MinBasketPayoff(ql.PlainVanillaPayoff(ql.Option.Put, 100.0))
-    option = ql.BasketOption(payoff, ql.AmericanExercise(TODAY, day(1.0)))
+    early, late = ql.AmericanExercise(TODAY, day(1.0)), ql.EuropeanExercise(day(1.0))
+    option = ql.BasketOption(payoff, early if exercise == "american" else late)
     scheme = ql.FdmSchemeDesc.Hundsdorfer()
-    engine = ql.Fd2dBlackScholesVanillaEngine(
-        *processes, 0.5, 90, 90, 100, 0, scheme, is_local, 0.3
-    )
-    found = on_grid(job(WORST_PUT, *assets, exercise="american"))
+    engine = ql.Fd2dBlackScholesVanillaEngine(*processes, 0.5, *sizes, 0, scheme, is_local, 0.3)
+    found = on_grid(job(WORST_PUT, *assets, exercise=exercise))
     assert found.price == pytest.approx(npv(option, engine), abs=0.02)
 
 

@@ -1,6 +1,6 @@
 """Options on two assets, by alternating-direction finite differences.
 
-`coordinates`, `reach` and `timeline` lay a job out, `plane` is one level's nodes, and `moves` reads
-the market on them. `solver` takes the steps of `scheme` and the `events` back from expiry, and
-`transposed` takes them forward again for the `greeks`. `grid` offers all that to `price_on`.
+`dates`, `coordinates` and `reach` lay a job out. A `sheet` is one level's nodes, and `moves` reads
+the market on them. `solver` takes the steps of `scheme`, with `exercise` and the `events`, back
+from expiry, and then forward again for the `greeks`. `grid` offers all that to `price_on`.
 """

@@ -12,7 +12,7 @@ import numpy as np
 
 from engines.job import OptionJob
 from engines.methods.finite_difference.two_assets.axis import coordinate
-from engines.methods.finite_difference.two_assets.timeline import Timeline
+from engines.methods.finite_difference.two_assets.dates import Dates
 from engines.numerics.arrays import Floats
 from engines.products.payoffs import Rainbow
 
@@ -27,9 +27,9 @@ _CLOSE_TIE, FEW_WATCHES = 0.9, 24
 class Coordinates:
     """Whatever comes in pairs is in the order of the axes; `order` gives their assets."""
 
-    def __init__(self, job: OptionJob, timeline: Timeline) -> None:
+    def __init__(self, job: OptionJob, dates: Dates) -> None:
         option, market, payoff = job.contract, job.market, job.contract.payoff
-        self._market, self._timeline, barriers = market, timeline, option.barriers
+        self._market, self._dates, barriers = market, dates, option.barriers
         logs = [not asset.is_normal for asset in market.assets]
         levels = [
             [x for x in barriers.levels(i) if x > 0 or not logs[i]] if barriers else []
@@ -43,9 +43,7 @@ class Coordinates:
             and option.exercise == "american"
             and payoff.on_max == (payoff.sign < 0)
         )
-        is_tied = (
-            abs(market.correlation[0, 1]) > _CLOSE_TIE and len(timeline.watches) <= FEW_WATCHES
-        )
+        is_tied = abs(market.correlation[0, 1]) > _CLOSE_TIE and len(dates.watches) <= FEW_WATCHES
         may_shear = not all(has_levels) or (not self.is_continuous and (is_tied or self.has_ridge))
         self.follows_ridge = self.has_ridge and logs[0] == logs[1] and may_shear
 
@@ -58,7 +56,7 @@ class Coordinates:
         self.is_log, self.sizes = np.array(logs)[order], sizes[order]
         self.spots, self.covariance = market.spots[order], covariance[order][:, order]
         self.origin = self.of_prices(self.spots)
-        self.kept, self.cash = (table[:, order] for table in timeline.drops(job))
+        self.kept, self.cash = (table[:, order] for table in dates.drops(job))
         self._median_jumps = self._jumps_of_medians()
 
         self.shear = 0.0
@@ -67,7 +65,7 @@ class Coordinates:
         elif may_shear and self.covariance[0, 0] > 1e-8 * self.sizes[0] ** 2:
             self.shear = float(self.covariance[0, 1] / self.covariance[0, 0])
 
-        drifts = abs(self.medians(timeline.stops) - self.origin).max(axis=0)
+        drifts = abs(self.medians(dates.stops) - self.origin).max(axis=0)
         is_slow = drifts**2 < _MOST_STILL_DRIFT**2 * self.covariance.diagonal()
         self.is_still = np.array(has_levels)[order] & (is_slow | self.is_continuous)
         self.is_still[1] &= not self.shear
@@ -96,9 +94,7 @@ class Coordinates:
 
     def medians(self, times: Floats, side: str = "right") -> Floats:
         """Roughly, of each x. On the `left` side of a time, its dividends are still to come."""
-        paid = np.searchsorted(
-            self._timeline.stops[1:], times, "left" if side == "left" else "right"
-        )
+        paid = np.searchsorted(self._dates.stops[1:], times, "left" if side == "left" else "right")
         return self._without_dividends(times) + self._median_jumps[paid]
 
     def frames(self, times: Floats, side: str = "right") -> Floats:
@@ -118,8 +114,8 @@ class Coordinates:
     def _jumps_of_medians(self) -> Floats:
         """What the dividends up to each stop have added."""
         jumps = np.zeros(self.kept.shape)
-        plain = self._without_dividends(self._timeline.stops)
-        for stop in sorted(self._timeline.dividends):
+        plain = self._without_dividends(self._dates.stops)
+        for stop in sorted(self._dates.dividends):
             for axis, x in enumerate(plain[stop] + jumps[stop]):
                 jumps[stop:, axis] += self.after_dividend(axis, stop, x) - x
         return jumps

@@ -17,7 +17,7 @@ from engines.methods.finite_difference.two_assets.axis import (
     share_above,
 )
 from engines.methods.finite_difference.two_assets.coordinates import WIPED_OUT
-from engines.methods.finite_difference.two_assets.plane import Plane
+from engines.methods.finite_difference.two_assets.sheet import Sheet
 from engines.numerics.arrays import Floats, Ints
 from engines.products.payoffs import Digital, Payoff, Rainbow
 
@@ -34,69 +34,69 @@ def gains(payoff: Payoff, prices: Floats) -> Floats:
     return payoff.sign * (payoff.index(prices) - payoff.strike)
 
 
-def knock_out_value(plane: Plane, frame: Floats, nodes: Ints | slice) -> Floats | float:
+def knock_out_value(sheet: Sheet, frame: Floats, nodes: Ints | slice) -> Floats | float:
     """The rebate. An American's holder may take the payoff instead, an instant before."""
-    option = plane.option
+    option = sheet.option
     assert option.barriers is not None
     if option.exercise != "american":
         return option.barriers.rebate
-    return np.maximum(gains(option.payoff, plane.prices(frame, nodes)), option.barriers.rebate)
+    return np.maximum(gains(option.payoff, sheet.prices(frame, nodes)), option.barriers.rebate)
 
 
 class Event:
     """Takes the layers' values from just after a stop to just before it, in place."""
 
-    def __init__(self, plane: Plane, stop: int, discount: float, cash: Floats) -> None:
-        self._plane, self._stop, self._discount, self._cash = plane, stop, discount, cash
-        self._kept = plane.coordinates.kept[stop]
-        self._frame = plane.frames_before[plane.places[stop]]
+    def __init__(self, sheet: Sheet, stop: int, discount: float, cash: Floats) -> None:
+        self._sheet, self._stop, self._discount, self._cash = sheet, stop, discount, cash
+        self._kept = sheet.coordinates.kept[stop]
+        self._frame = sheet.frames_before[sheet.places[stop]]
 
     def apply(self, values: Floats) -> list[Transpose]:
         """Returns the transposes of its changes, in the order of the changes."""
-        plane, stop, changes = self._plane, self._stop, []
-        option, timeline = plane.option, plane.timeline
-        pays_dividend, is_expiry = stop in timeline.dividends, stop == len(timeline.stops) - 1
+        sheet, stop, changes = self._sheet, self._stop, []
+        option, dates = sheet.option, sheet.dates
+        pays_dividend, is_expiry = stop in dates.dividends, stop == len(dates.stops) - 1
         if is_expiry:
             values[0], values[1:] = 0.0, self._discount * option.unpaid_rebate
         elif pays_dividend:
             changes += [self._drop(values, layer) for layer in range(len(values))]
-        if stop in timeline.exercises:
+        if stop in dates.exercises:
             changes.append(self._exercise(values, self._ex_dividend_prices()))
-        is_watched = stop in timeline.watches or (plane.coordinates.is_continuous and pays_dividend)
+        is_watched = stop in dates.watches or (sheet.coordinates.is_continuous and pays_dividend)
         if is_watched and option.knocks_in:
             changes.append(self._knock(values, self._share_alive()))
         if pays_dividend and option.exercise == "american":
-            changes.append(self._exercise(values, plane.prices(self._frame)))
+            changes.append(self._exercise(values, sheet.prices(self._frame)))
         if is_watched and not option.knocks_in:
             changes.append(self._knock(values, self._share_alive()))
-        if len(rim := plane.layers[-1].rim):
-            alive = np.ones(plane.size)
+        if len(rim := sheet.layers[-1].rim):
+            alive = np.ones(sheet.size)
             alive[rim] = 0.0
             changes.append(self._knock(values, alive))
         return changes
 
     def _ex_dividend_prices(self) -> Floats:
-        prices = self._plane.prices(self._frame)
-        for axis, index in enumerate(self._plane.coordinates.order):
+        prices = self._sheet.prices(self._frame)
+        for axis, index in enumerate(self._sheet.coordinates.order):
             if self._kept[axis] != 1 or self._cash[axis]:
                 left = self._kept[axis] * prices[:, index] - self._cash[axis]
-                prices[:, index] = np.maximum(left, WIPED_OUT * self._plane.coordinates.spots[axis])
+                prices[:, index] = np.maximum(left, WIPED_OUT * self._sheet.coordinates.spots[axis])
         return prices
 
     def _drop(self, values: Floats, layer: int) -> Transpose:
         """Reads each node's value at its prices ex dividend, first along u and then along v."""
-        plane, (rows, width) = self._plane, self._plane.shape
-        coordinates, box = plane.coordinates, plane.layers[layer].box
+        sheet, (rows, width) = self._sheet, self._sheet.shape
+        coordinates, box = sheet.coordinates, sheet.layers[layer].box
         prices = self._ex_dividend_prices()[:, coordinates.order].T
         u, second = (
             (np.log(prices[axis]) if coordinates.is_log[axis] else prices[axis])
-            - plane.frames[plane.places[self._stop], axis]
+            - sheet.frames[sheet.places[self._stop], axis]
             for axis in (0, 1)
         )
-        u = _within_reach(plane.u, u[::width], box[:2])
-        v = _within_reach(plane.v, second - coordinates.shear * np.repeat(u, width), box[2:])
-        along_u = _interpolation(plane.u, u, box[:2], 0)
-        along_v = _interpolation(plane.v, v, box[2:], np.repeat(np.arange(rows) * width, width))
+        u = _within_reach(sheet.u, u[::width], box[:2])
+        v = _within_reach(sheet.v, second - coordinates.shear * np.repeat(u, width), box[2:])
+        along_u = _interpolation(sheet.u, u, box[:2], 0)
+        along_v = _interpolation(sheet.v, v, box[2:], np.repeat(np.arange(rows) * width, width))
         values[layer] = along_v @ (along_u @ values[layer].reshape(rows, width)).ravel()
 
         def transpose(density: Floats) -> None:
@@ -105,7 +105,7 @@ class Event:
         return transpose
 
     def _exercise(self, values: Floats, prices: Floats) -> Transpose:
-        payoff, shape = self._plane.option.payoff, self._plane.shape
+        payoff, shape = self._sheet.option.payoff, self._sheet.shape
         inside: Floats | float = 1.0
         if isinstance(payoff, Digital):
             paid = prices[:, 0] if payoff.pays_asset else np.full(len(prices), float(payoff.cash))
@@ -122,7 +122,7 @@ class Event:
             paid += payoff.sign * (rounding if payoff.on_max else -rounding)
         gain, taken = self._discount * paid - values[0], 1.0
         # A digital pays at expiry whatever the sign of its payment.
-        if not (isinstance(payoff, Digital) and self._stop == len(self._plane.places) - 1):
+        if not (isinstance(payoff, Digital) and self._stop == len(self._sheet.places) - 1):
             gain, taken = _positive_part(gain, shape)  # type: ignore[assignment]
         values[0] += inside * gain
 
@@ -132,11 +132,11 @@ class Event:
         return transpose
 
     def _knock(self, values: Floats, alive: Floats) -> Transpose:
-        plane = self._plane
-        if plane.option.knocks_in:
+        sheet = self._sheet
+        if sheet.option.knocks_in:
             hit = values[0]
         else:
-            hit = self._discount * np.asarray(knock_out_value(plane, self._frame, slice(None)))
+            hit = self._discount * np.asarray(knock_out_value(sheet, self._frame, slice(None)))
         values[-1] = hit + alive * (values[-1] - hit)
 
         def transpose(density: Floats) -> None:
@@ -146,28 +146,29 @@ class Event:
         return transpose
 
     def _share_alive(self) -> Floats:
-        barriers = self._plane.option.barriers
+        barriers = self._sheet.option.barriers
         assert barriers is not None
         return self._share_between(list(barriers.below), list(barriers.above))
 
     def _share_between(self, lows: list[float], highs: list[float]) -> Floats:
         """Of each node, with both prices ex dividend in their ranges."""
-        plane, share = self._plane, np.ones(self._plane.size)
-        for axis, index in enumerate(plane.coordinates.order):
-            low, high = (self._share_above(axis, ends[index]) for ends in (lows, highs))
-            share *= low - high
-        return share
+        first, second = (
+            self._share_above(axis, lows[index]) - self._share_above(axis, highs[index])
+            for axis, index in enumerate(self._sheet.coordinates.order)
+        )
+        return np.multiply(first, second, out=np.empty(self._sheet.shape)).ravel()
 
     def _share_above(self, axis: int, level: float) -> Floats | float:
-        plane, before = self._plane, (level + self._cash[axis]) / self._kept[axis]
-        offset = coordinate(before, plane.coordinates.is_log[axis]) - self._frame[axis]
+        """In a shape that broadcasts to the sheet's."""
+        sheet, before = self._sheet, (level + self._cash[axis]) / self._kept[axis]
+        offset = coordinate(before, sheet.coordinates.is_log[axis]) - self._frame[axis]
         if math.isinf(offset):
             return float(offset < 0)
         if axis == 0:
-            return np.repeat(share_above(plane.u, offset), plane.shape[1])
-        if not plane.coordinates.shear:
-            return np.tile(share_above(plane.v, offset), plane.shape[0])
-        return _positive_part(plane.offsets[1] - offset, plane.shape)[1]
+            return share_above(sheet.u, offset)[:, None]
+        if not sheet.coordinates.shear:
+            return share_above(sheet.v, offset)
+        return _positive_part(sheet.offsets[1] - offset, sheet.shape)[1].reshape(sheet.shape)
 
 
 def _positive_part(gain: Floats, shape: tuple[int, int]) -> tuple[Floats, Floats]:

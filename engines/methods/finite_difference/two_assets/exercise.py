@@ -9,8 +9,8 @@ import numpy as np
 
 from engines.methods.finite_difference.two_assets.events import gains
 from engines.methods.finite_difference.two_assets.operator import TWIST
-from engines.methods.finite_difference.two_assets.plane import Plane
 from engines.methods.finite_difference.two_assets.scheme import add_product
+from engines.methods.finite_difference.two_assets.sheet import Sheet
 from engines.numerics.arrays import Flags, Floats, Ints
 from engines.numerics.jit import kernel
 
@@ -18,19 +18,19 @@ from engines.numerics.jit import kernel
 class ExerciseStep:
     """`premiums` are per year. On a ridge, only their being positive matters."""
 
-    def __init__(self, plane: Plane, step: int) -> None:
-        self._plane, self._frame = plane, plane.frames[step]
-        self._years = float(plane.times[step + 1] - plane.times[step])
-        self._ridge = slice(0) if plane.ridge is None else slice(plane.ridge, None, plane.shape[1])
+    def __init__(self, sheet: Sheet, step: int) -> None:
+        self._sheet, self._frame = sheet, sheet.frames[step]
+        self._years = float(sheet.times[step + 1] - sheet.times[step])
+        self._ridge = slice(0) if sheet.ridge is None else slice(sheet.ridge, None, sheet.shape[1])
         self.pinned: Ints = np.zeros(0, np.int64)
 
     def forcing(self, stencil: Floats, values: Floats, premiums: Floats, discount: float) -> Floats:
         """Before the step back. It also takes the pinned nodes out of the stencil."""
-        plane, forcing = self._plane, self._years * premiums
-        self._paid = discount * gains(plane.option.payoff, plane.prices(self._frame))
-        if (ridge := plane.ridge) is not None:
+        sheet, forcing = self._sheet, self._years * premiums
+        self._paid = discount * gains(sheet.option.payoff, sheet.prices(self._frame))
+        if (ridge := sheet.ridge) is not None:
             self._strip = stencil[:, :, ridge - 1 : ridge + 2].reshape(len(stencil), -1)
-            self.pinned = np.flatnonzero(premiums[self._ridge] > 0) * plane.shape[1] + ridge
+            self.pinned = np.flatnonzero(premiums[self._ridge] > 0) * sheet.shape[1] + ridge
             self.pin(stencil)
             premiums[self._ridge] = forcing[self._ridge] = 0.0
             forcing[self.pinned] = self._paid[self.pinned] - values[self.pinned]
@@ -42,11 +42,11 @@ class ExerciseStep:
     def impose(self, values: Floats, premiums: Floats, change: Floats) -> None:
         """After the step back, which made this change to the values."""
         _split(values, premiums, self._paid, self._years)
-        if (ridge := self._plane.ridge) is not None:
-            strip = values.reshape(self._plane.shape)[:, ridge - 1 : ridge + 2].flatten()
+        if (ridge := self._sheet.ridge) is not None:
+            strip = values.reshape(self._sheet.shape)[:, ridge - 1 : ridge + 2].flatten()
             unaided = np.zeros(len(strip))
-            add_product(self._strip, 3, self._plane.geometry.lean, strip, unaided, False)
-            needed = change[self.pinned] - unaided[1::3][self.pinned // self._plane.shape[1]]
+            add_product(self._strip, 3, self._sheet.geometry.lean, strip, unaided, False)
+            needed = change[self.pinned] - unaided[1::3][self.pinned // self._sheet.shape[1]]
             premiums[self.pinned] = np.maximum(needed, 0.0) / self._years
         self._exercised: Flags = premiums > 0
         del self._paid

@@ -21,8 +21,8 @@ from engines.methods.finite_difference.two_assets.operator import (
     QUANTO,
     RATE,
 )
-from engines.methods.finite_difference.two_assets.plane import Plane
-from engines.methods.finite_difference.two_assets.readout import Reading
+from engines.methods.finite_difference.two_assets.readout import AtSpots
+from engines.methods.finite_difference.two_assets.sheet import Sheet
 from engines.numerics.arrays import Floats
 from engines.risk.bumping import Bumps, bumped_greeks
 from engines.valuation import Greeks
@@ -32,23 +32,23 @@ _SMILE_SHIFT = 0.01  # of a standard deviation over the life
 _INSTANT = 1e-3  # of the first step
 
 
-def spot_greeks(plane: Plane, reading: Reading) -> tuple[Floats, Floats]:
+def spot_greeks(sheet: Sheet, reading: AtSpots) -> tuple[Floats, Floats]:
     """Delta and gamma with any local volatility held, in the market's order."""
-    coordinates, order = plane.coordinates, plane.coordinates.order
+    coordinates, order = sheet.coordinates, sheet.coordinates.order
     units = np.where(coordinates.is_log, coordinates.spots, 1.0)
     gamma = (reading.bends - np.diag(reading.slopes * coordinates.is_log)) / np.outer(units, units)
     return (reading.slopes / units)[order], gamma[order][:, order]
 
 
 def first_order_greeks(
-    job: OptionJob, plane: Plane, reading: Reading, moves: Moves, slopes: Moves, gamma: Floats
+    job: OptionJob, sheet: Sheet, reading: AtSpots, moves: Moves, slopes: Moves, gamma: Floats
 ) -> Greeks:
     """`slopes` are the price's derivatives to the `moves`."""
-    market, held_delta = job.market, spot_greeks(plane, reading)[0]
-    decay = _decay(job, plane, reading)
+    market, held_delta = job.market, spot_greeks(sheet, reading)[0]
+    decay = _decay(job, sheet, reading)
 
     def change(moved: OptionJob) -> float:
-        tables = zip(slopes, read_moves(plane, moved), moves, strict=True)
+        tables = zip(slopes, read_moves(sheet, moved), moves, strict=True)
         return float(
             sum(np.vdot(slope, bumped - base) for slope, bumped, base in tables)
             + held_delta @ (moved.market.spots - market.spots)
@@ -56,12 +56,12 @@ def first_order_greeks(
         )
 
     buckets = {}
-    for axis, index in enumerate(plane.coordinates.order):
+    for axis, index in enumerate(sheet.coordinates.order):
         if market.assets[index].has_surface and job.greeks & {"vega", "buckets"}:
-            prices = table_prices(plane, job, axis) / market.assets[index].units
+            prices = table_prices(sheet, job, axis) / market.assets[index].units
             to_variances = slopes[axis] / (2 * moves[axis])
             buckets[f"vol.{index}"] = market.smiles(index).pull_back(
-                plane.times, prices, to_variances
+                sheet.times, prices, to_variances
             )
     delta = None if smiles_of(job) else held_delta
     known = Greeks(delta, gamma, buckets=buckets if "buckets" in job.greeks else None)
@@ -101,9 +101,9 @@ def gamma_from_smiles(
     return gained + gained.T
 
 
-def _decay(job: OptionJob, plane: Plane, reading: Reading) -> float:
+def _decay(job: OptionJob, sheet: Sheet, reading: AtSpots) -> float:
     """Theta with the tables held, from the pricing equation today."""
-    instant, coordinates = _INSTANT * plane.times[1], plane.coordinates
+    instant, coordinates = _INSTANT * sheet.times[1], sheet.coordinates
     spots = list(coordinates.spots[:, None])
     first, second, (numbers,) = moves_over(job, coordinates.order, np.array([0.0, instant]), spots)
     s, rho = np.append(first, second), numbers[CORRELATION]

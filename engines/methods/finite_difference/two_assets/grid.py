@@ -9,6 +9,7 @@ from engines.job import UNAFFORDABLE, Cost, OptionJob
 from engines.methods.finite_difference.grid import SECOND_ORDER
 from engines.methods.finite_difference.method import price_on
 from engines.methods.finite_difference.two_assets.coordinates import Coordinates
+from engines.methods.finite_difference.two_assets.dates import Dates
 from engines.methods.finite_difference.two_assets.greeks import (
     first_order_greeks,
     gamma_from_smiles,
@@ -16,11 +17,10 @@ from engines.methods.finite_difference.two_assets.greeks import (
     spot_greeks,
 )
 from engines.methods.finite_difference.two_assets.moves import Moves, read_moves
-from engines.methods.finite_difference.two_assets.plane import Plane
 from engines.methods.finite_difference.two_assets.reach import lay_out
-from engines.methods.finite_difference.two_assets.readout import Reading
+from engines.methods.finite_difference.two_assets.readout import AtSpots
+from engines.methods.finite_difference.two_assets.sheet import Sheet
 from engines.methods.finite_difference.two_assets.solver import Solver, stretch
-from engines.methods.finite_difference.two_assets.timeline import Timeline
 from engines.methods.terminated import paid_today
 from engines.numerics.arrays import Floats, Ints
 from engines.risk.refinement import ErrorModel, Margins
@@ -56,39 +56,40 @@ class TwoAssetGrid:
 
     def __init__(self, job: OptionJob) -> None:
         self.job, option = job, job.contract
-        self._timeline = Timeline(job)
-        self._coordinates = coordinates = Coordinates(job, self._timeline)
-        self._layout = layout = lay_out(job, self._timeline, coordinates)
+        self._dates = Dates(job)
+        self._coordinates = coordinates = Coordinates(job, self._dates)
+        self._reach = reach = lay_out(job, self._dates, coordinates)
         # Splitting by direction errs with the step over the variance that the axes do not share.
-        haste = max(1.0, layout.drift, 0.4 / max(1 - coordinates.tie**2, 1e-9))
-        affordable = max(_HASTY_STEPS / self._timeline.counts(1.0).sum(), 1.0)
-        self._counts = self._timeline.counts(min(haste, _MOST_HASTE, float(affordable)))
+        haste = max(1.0, reach.drift, 0.4 / max(1 - coordinates.tie**2, 1e-9))
+        affordable = max(_HASTY_STEPS / self._dates.counts(1.0).sum(), 1.0)
+        self._counts = self._dates.counts(min(haste, _MOST_HASTE, float(affordable)))
         self._solved, self._slopes = cache(self._solve), cache(self._differentiate)
         self._smile_gamma = cache(self._gamma_from_smiles)
         self.error_model = _EXERCISED if option.exercise == "american" else _SMOOTH
-        if (coordinates.has_ridge and not coordinates.follows_ridge) or layout.drift > _MOST_HASTE:
+        if (coordinates.has_ridge and not coordinates.follows_ridge) or reach.drift > _MOST_HASTE:
             self.error_model = _ROUGH
+        self.has_uneven_greeks = self.error_model is not _SMOOTH
         may_exercise = option.can_exercise_today and not option.knocks_in
         self.least_price = float(option.payoff(job.market.spots)) if may_exercise else -np.inf
         if not getattr(option.payoff, "pays_asset", False):
             self.least_price = max(self.least_price, 0.0)
 
-    def plane(self, level: int) -> Plane:
-        laid_out = self._timeline, self._coordinates, self._layout
-        return Plane(self.job.contract, *laid_out, self._counts_at(level), level)
+    def sheet(self, level: int) -> Sheet:
+        laid_out = self._dates, self._coordinates, self._reach
+        return Sheet(self.job.contract, *laid_out, self._counts_at(level), level)
 
-    def own_value(self, level: int) -> Reading:
+    def own_value(self, level: int) -> AtSpots:
         return self._solved(level)[1]
 
     def size(self, level: int) -> dict[str, int]:
-        rows, columns = (axis.count(level) for axis in self._layout.axes)
+        rows, columns = (axis.count(level) for axis in self._reach.axes)
         return {"steps": int(self._counts_at(level).sum()), "nodes": rows * columns}
 
     def cost(self, level: int) -> Cost:
         """Of one price."""
         size, layers = self.size(level), 1 + self.job.contract.knocks_in
         steps, nodes = size["steps"], size["nodes"]
-        passes = steps + _STEPS_PER_DIVIDEND * len(self._timeline.dividends)
+        passes = steps + _STEPS_PER_DIVIDEND * len(self._dates.dividends)
         work = layers * (_WORK_PER_NODE * nodes + _WORK_PER_STEP) * passes
         arrays = _ARRAYS + 5 * stretch(steps) * bool(self.job.greeks)
         return Cost(work, 8.0 * layers * nodes * arrays) if level <= _FINEST else UNAFFORDABLE
@@ -103,22 +104,22 @@ class TwoAssetGrid:
         solver, reading = self._solved(level)
         if reading.is_exercised:
             return paid_today(job).greeks
-        delta, gamma = spot_greeks(solver.plane, reading)
+        delta, gamma = spot_greeks(solver.sheet, reading)
         if smiles_of(job) and "gamma" in job.greeks:
             gamma = gamma + self._smile_gamma(max(level - 1, 0))
         if job.greeks <= {"gamma", *["delta"] * (not smiles_of(job))}:
             return Greeks(None if smiles_of(job) else delta, gamma)
         slopes = self._slopes(level)
-        return first_order_greeks(job, solver.plane, reading, solver.moves, slopes, gamma)
+        return first_order_greeks(job, solver.sheet, reading, solver.moves, slopes, gamma)
 
     def _counts_at(self, level: int) -> Ints:
         """The splitting of exercise errs as step^(4/3), so a third of the step errs a quarter."""
         is_split = self.job.contract.exercise == "american" and self._counts.sum() <= _FEW_STEPS
         return self._counts * (3 if is_split else 2) ** level
 
-    def _solve(self, level: int) -> tuple[Solver, Reading]:
-        plane = self.plane(level)
-        solver = Solver(plane, read_moves(plane, self.job))
+    def _solve(self, level: int) -> tuple[Solver, AtSpots]:
+        sheet = self.sheet(level)
+        solver = Solver(sheet, read_moves(sheet, self.job))
         return solver, solver.solve(will_differentiate=bool(self.job.greeks))
 
     def _differentiate(self, level: int) -> Moves:
@@ -129,7 +130,7 @@ class TwoAssetGrid:
         solver, reading = self._solved(level)
 
         def revalue(moved: OptionJob) -> tuple[float, Floats]:
-            bumped = Solver(solver.plane, read_moves(solver.plane, moved)).solve()
-            return bumped.price, spot_greeks(solver.plane, bumped)[0]
+            bumped = Solver(solver.sheet, read_moves(solver.sheet, moved)).solve()
+            return bumped.price, spot_greeks(solver.sheet, bumped)[0]
 
         return gamma_from_smiles(self.job, revalue, reading.price)

@@ -13,7 +13,7 @@ from engines.methods.finite_difference.two_assets.operator import (
     QUANTO,
     RATE,
 )
-from engines.methods.finite_difference.two_assets.plane import Plane
+from engines.methods.finite_difference.two_assets.sheet import Sheet
 from engines.numerics.arrays import Floats
 
 
@@ -33,22 +33,22 @@ class Moves(NamedTuple):
         return np.exp(-np.append(0.0, np.cumsum(self.numbers[:, RATE])))
 
 
-def read_moves(plane: Plane, job: OptionJob) -> Moves:
-    """A job that is seen from an earlier day keeps the plane's dates, so it starts with a gap."""
-    times = plane.times + (job.contract.expiry - plane.option.expiry)
-    order = plane.coordinates.order
-    prices = [table_prices(plane, job, axis) for axis in (0, 1)]
+def read_moves(sheet: Sheet, job: OptionJob) -> Moves:
+    """A job that is seen from an earlier day keeps the sheet's dates, so it starts with a gap."""
+    times = sheet.times + (job.contract.expiry - sheet.option.expiry)
+    order = sheet.coordinates.order
+    prices = [table_prices(sheet, job, axis) for axis in (0, 1)]
     first, second, numbers = moves_over(job, order, times, prices)
-    numbers[:, CARRY : CARRY + 2] -= plane.frames_before[1:] - plane.frames[:-1]
-    return Moves(first, second, numbers, plane.timeline.drops(job)[1][:, order])
+    numbers[:, CARRY : CARRY + 2] -= sheet.frames_before[1:] - sheet.frames[:-1]
+    return Moves(first, second, numbers, sheet.dates.drops(job)[1][:, order])
 
 
-def table_prices(plane: Plane, job: OptionJob, axis: int) -> Floats:
+def table_prices(sheet: Sheet, job: OptionJob, axis: int) -> Floats:
     """Where an asset's local volatility is read in each step, if it has one."""
-    if not job.market.assets[plane.coordinates.order[axis]].has_surface:
+    if not job.market.assets[sheet.coordinates.order[axis]].has_surface:
         return np.zeros(0)
-    middles = (plane.frames_before[1:, axis] + plane.frames[:-1, axis]) / 2
-    return np.outer(np.exp(middles), np.exp(plane.second_asset if axis else plane.u))
+    middles = (sheet.frames_before[1:, axis] + sheet.frames[:-1, axis]) / 2
+    return np.outer(np.exp(middles), np.exp(sheet.second_asset if axis else sheet.u))
 
 
 def moves_over(

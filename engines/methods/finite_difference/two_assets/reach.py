@@ -9,7 +9,7 @@ import numpy as np
 from engines.job import OptionJob
 from engines.methods.finite_difference.two_assets.axis import Axis, Crowd
 from engines.methods.finite_difference.two_assets.coordinates import WIPED_OUT, Coordinates
-from engines.methods.finite_difference.two_assets.timeline import Timeline
+from engines.methods.finite_difference.two_assets.dates import Dates
 from engines.numerics.arrays import Floats
 from engines.products.payoffs import Digital, Rainbow, WeightedSum
 
@@ -23,7 +23,7 @@ _RANKS = np.linspace(-1.0, 1.0, 9)
 _ANGLES = np.linspace(0.0, 2 * math.pi, 32, endpoint=False)
 
 
-class Layout(NamedTuple):
+class Reach(NamedTuple):
     """`second_asset` spans that asset's x less its frame, for a table of its local volatility.
 
     `walls` has each axis's continuous barriers, below and above, or infinity if out of reach.
@@ -37,16 +37,16 @@ class Layout(NamedTuple):
     drift: float
 
 
-def lay_out(job: OptionJob, timeline: Timeline, coordinates: Coordinates) -> Layout:
+def lay_out(job: OptionJob, dates: Dates, coordinates: Coordinates) -> Reach:
     option, barriers, shear = job.contract, job.contract.barriers, coordinates.shear
     to_axes = np.array([[1.0, 0.0], [-shear, 1.0], [0.0, 1.0]])
-    stops = timeline.stops
+    stops = dates.stops
     paths = (coordinates.medians(stops) - coordinates.frames(stops)) @ to_axes.T
     deviations = _deviations(job, coordinates, to_axes, option.expiry)
-    first = _first_bend(job, timeline, coordinates)
+    first = _first_bend(job, dates, coordinates)
     early = _deviations(job, coordinates, to_axes, first)
-    between_watches = deviations * math.sqrt(min(timeline.usual_gap / option.expiry, 1.0))
-    extremes = np.hstack([*_extremes(job, timeline, coordinates)])
+    between_watches = deviations * math.sqrt(min(dates.usual_gap / option.expiry, 1.0))
+    extremes = np.hstack([*_extremes(job, dates, coordinates)])
     margins = _DEVIATIONS * deviations
     # Nodes much closer than the value bends would only show the noise of the other axis in gamma.
     deviations[1] = max(deviations[1], _bend_along_v(job, coordinates) / 2)
@@ -74,7 +74,7 @@ def lay_out(job: OptionJob, timeline: Timeline, coordinates: Coordinates) -> Lay
         crowds = [Crowd(paths[-1, k] / 2, math.hypot(deviation, drifts[k] / 2), weight)]
         near_spot = min(early[k], deviation / 4 if option.exercise == "american" else deviation)
         if near_spot < crowds[0].width / 2:
-            crowds.append(Crowd(0.0, max(near_spot, deviation / 50), 0.3))
+            crowds.append(Crowd(0.0, max(near_spot, deviation / 25), 0.3))
         # Against a drift, the value leaves a barrier within a layer of this width.
         layer = deviation**2 / max(drifts[k], 3 * deviation)
         crowds += [Crowd(x, min(layer, 1.5 * between_watches[k]), 0.3) for x in anchors]
@@ -83,7 +83,7 @@ def lay_out(job: OptionJob, timeline: Timeline, coordinates: Coordinates) -> Lay
         if barriers and barriers.knocks_out:
             low, high = max(low, walls[k, 0]), min(high, walls[k, 1])
         axes.append(Axis(low, high, tuple(crowds), tuple(anchors) or (0.0,)))
-    return Layout((axes[0], axes[1]), axes[2], walls[:2], ridge, max((drifts / deviations)[:2]))
+    return Reach((axes[0], axes[1]), axes[2], walls[:2], ridge, max((drifts / deviations)[:2]))
 
 
 def _bend_along_v(job: OptionJob, coordinates: Coordinates) -> float:
@@ -103,14 +103,14 @@ def _bend_along_v(job: OptionJob, coordinates: Coordinates) -> float:
     return math.sqrt(max(min([*variances, 2 * widest * coordinates.sizes[1] ** 2]), 0.0))
 
 
-def _first_bend(job: OptionJob, timeline: Timeline, coordinates: Coordinates) -> float:
+def _first_bend(job: OptionJob, dates: Dates, coordinates: Coordinates) -> float:
     """The first time at which the value may bend sharply near the spots."""
-    if any(asset.has_surface for asset in job.market.assets):
-        return float(timeline.stops[1])
-    # A barrier brings its own crowd, if it lies along the nodes.
-    is_regular = timeline.kinks[0] > timeline.usual_gap / 2 and not timeline.dividends
-    has_crowd = is_regular and coordinates.is_still.any()
-    return float(timeline.stops[min(timeline.exercises)] if has_crowd else timeline.kinks[0])
+    stops = dates.exercises | dates.dividends | dates.watches
+    # A barrier that lies along the nodes brings a crowd of its own, made for the usual watch.
+    if coordinates.is_still.any() and dates.kinks[0] > dates.usual_gap / 2:
+        stops = dates.exercises | dates.dividends
+    smiles = (asset.vol_curve.times[0] for asset in job.market.assets if asset.has_surface)
+    return float(min([dates.stops[min(stops)], *smiles]))
 
 
 def _deviations(job: OptionJob, coordinates: Coordinates, to_axes: Floats, time: float) -> Floats:
@@ -122,13 +122,13 @@ def _deviations(job: OptionJob, coordinates: Coordinates, to_axes: Floats, time:
     return np.maximum(deviations, _LEAST_DEVIATION * coordinates.sizes[[0, 1, 1]])
 
 
-def _extremes(job: OptionJob, timeline: Timeline, coordinates: Coordinates) -> Iterator[Floats]:
+def _extremes(job: OptionJob, dates: Dates, coordinates: Coordinates) -> Iterator[Floats]:
     """Rows of u, v and the second x less its frame, around the rim of what is within reach.
 
     The rim is a circle in a Gaussian copula of the prices, drawn at a few times and at dividends.
     """
     market, order, life = job.market, coordinates.order, job.contract.expiry
-    paying = {float(timeline.stops[stop]): stop for stop in timeline.dividends}
+    paying = {float(dates.stops[stop]): stop for stop in dates.dividends}
     times = np.array(sorted({0.0, life / 16, life / 4, life / 2, life, *paying}))
     covariances = market.covariance(times)[:, order][:, :, order]
     deviations = np.sqrt(np.maximum(np.einsum("tii->ti", covariances), 0.0))

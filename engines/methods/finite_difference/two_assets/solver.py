@@ -13,22 +13,22 @@ from engines.methods.finite_difference.two_assets.operator import (
     add_derivatives,
     assemble,
 )
-from engines.methods.finite_difference.two_assets.plane import Plane
-from engines.methods.finite_difference.two_assets.readout import Reading, Readout
+from engines.methods.finite_difference.two_assets.readout import AtSpots, Readout
 from engines.methods.finite_difference.two_assets.scheme import take_step
+from engines.methods.finite_difference.two_assets.sheet import Sheet
 from engines.numerics.arrays import Floats
 
 _CASH_BUMP = 1e-6  # of a dividend
 
 
-class _State(NamedTuple):
+class _Layers(NamedTuple):
     """Each layer's values in today's money, and what exercise adds to the first in a year."""
 
     values: Floats
     premiums: Floats
 
-    def copy(self) -> "_State":
-        return _State(self.values.copy(), self.premiums.copy())
+    def copy(self) -> "_Layers":
+        return _Layers(self.values.copy(), self.premiums.copy())
 
 
 class _Record(NamedTuple):
@@ -47,29 +47,29 @@ def stretch(steps: int) -> int:
 class Solver:
     """Step k runs from time k to time k + 1, and includes the event at its end."""
 
-    def __init__(self, plane: Plane, moves: Moves) -> None:
-        self.plane, self.moves, self._discounts = plane, moves, moves.discounts
-        self._steps = len(plane.times) - 1
-        self._stops = {int(plane.places[stop]) - 1: stop for stop in plane.timeline.events}
-        self._is_american = plane.option.exercise == "american"
-        self._stencils = np.zeros((len(plane.layers), V_PIVOT + 1, *plane.shape))
+    def __init__(self, sheet: Sheet, moves: Moves) -> None:
+        self.sheet, self.moves, self._discounts = sheet, moves, moves.discounts
+        self._steps = len(sheet.times) - 1
+        self._stops = {int(sheet.places[stop]) - 1: stop for stop in sheet.dates.events}
+        self._is_american = sheet.option.exercise == "american"
+        self._stencils = np.zeros((len(sheet.layers), V_PIVOT + 1, *sheet.shape))
         self._stretch = stretch(self._steps)
-        self._kept: dict[int, _State] = {}
+        self._kept: dict[int, _Layers] = {}
 
-    def solve(self, will_differentiate: bool = False) -> Reading:
-        plane, steps = self.plane, self._steps
-        state = _State(np.zeros((len(plane.layers), plane.size)), np.zeros(plane.size))
+    def solve(self, will_differentiate: bool = False) -> AtSpots:
+        sheet, steps = self.sheet, self._steps
+        state = _Layers(np.zeros((len(sheet.layers), sheet.size)), np.zeros(sheet.size))
         for step in reversed(range(steps)):
             if will_differentiate and (step + 1 == steps or (step + 1) % self._stretch == 0):
                 self._kept[step] = state.copy()
             self._step_back(step, state, None)
-        self._readout = Readout(plane, state.premiums)
+        self._readout = Readout(sheet, state.premiums)
         return self._readout.read(state.values[-1])
 
     def derivatives(self, to_cash: bool) -> Moves:
         """Of the price to each entry of the moves, after `solve`; to the `cash` only if asked."""
-        plane, found = self.plane, Moves(*(np.zeros_like(table) for table in self.moves))
-        density = _State(np.zeros((len(plane.layers), plane.size)), np.zeros(plane.size))
+        sheet, found = self.sheet, Moves(*(np.zeros_like(table) for table in self.moves))
+        density = _Layers(np.zeros((len(sheet.layers), sheet.size)), np.zeros(sheet.size))
         density.values[-1] = self._readout.density()
         for last in sorted(self._kept):
             state, records = self._kept[last].copy(), list[_Record]()
@@ -85,35 +85,35 @@ class Solver:
     def _event(self, step: int, cash: Floats | None = None) -> Event:
         stop = self._stops[step]
         cash = self.moves.cash[stop] if cash is None else cash
-        return Event(self.plane, stop, self._discounts[step + 1], cash)
+        return Event(self.sheet, stop, self._discounts[step + 1], cash)
 
     def _stencil(self, step: int, layer: int) -> Floats:
-        plane, stencil = self.plane, self._stencils[layer]
-        assemble(stencil, plane.layers[layer].box, plane.geometry, *self.moves.of_step(step))
+        sheet, stencil = self.sheet, self._stencils[layer]
+        assemble(stencil, sheet.layers[layer].box, sheet.geometry, *self.moves.of_step(step))
         return stencil
 
     def _take_step(self, stencil: Floats, x: Floats, change: Floats, forward: bool) -> None:
         flat = stencil.reshape(len(stencil), -1)
-        take_step(flat, self.plane.shape[1], self.plane.geometry.lean, x, change, forward)
+        take_step(flat, self.sheet.shape[1], self.sheet.geometry.lean, x, change, forward)
 
-    def _step_back(self, step: int, state: _State, records: list[_Record] | None) -> None:
-        plane, (values, premiums) = self.plane, state
-        discount, frame, after_event = self._discounts[step], plane.frames[step], None
+    def _step_back(self, step: int, state: _Layers, records: list[_Record] | None) -> None:
+        sheet, (values, premiums) = self.sheet, state
+        discount, frame, after_event = self._discounts[step], sheet.frames[step], None
         if step in self._stops:
             after_event = None if records is None else values.copy()
             self._event(step).apply(values)
-            if self._stops[step] in plane.timeline.dividends:
+            if self._stops[step] in sheet.dates.dividends:
                 premiums[:] = 0.0
         middles = np.empty(values.shape if records is not None else 0)
-        exercise = ExerciseStep(plane, step) if self._is_american else None
-        for layer, (_, rim) in enumerate(plane.layers):
+        exercise = ExerciseStep(sheet, step) if self._is_american else None
+        for layer, (_, rim) in enumerate(sheet.layers):
             stencil = self._stencil(step, layer)
             if exercise and not layer:
                 change = exercise.forcing(stencil, values[0], premiums, discount)
             else:
-                change = np.zeros(plane.size)
+                change = np.zeros(sheet.size)
             if len(rim):
-                hit = values[0, rim] if layer else discount * knock_out_value(plane, frame, rim)
+                hit = values[0, rim] if layer else discount * knock_out_value(sheet, frame, rim)
                 change[rim] = hit - values[layer, rim]
             self._take_step(stencil, values[layer], change, forward=False)
             if records is not None:
@@ -123,10 +123,10 @@ class Solver:
         if records is not None:
             records.append(_Record(after_event, middles, exercise))
 
-    def _step_forward(self, step: int, density: _State, record: _Record, found: Moves) -> None:
+    def _step_forward(self, step: int, density: _Layers, record: _Record, found: Moves) -> None:
         """`density` holds the price's derivatives to the state, which go from time k to k + 1."""
-        plane, (masses, to_premiums), mean = self.plane, density, np.empty(self.plane.size)
-        for layer, (box, rim) in reversed(list(enumerate(plane.layers))):
+        sheet, (masses, to_premiums), mean = self.sheet, density, np.empty(self.sheet.size)
+        for layer, (box, rim) in reversed(list(enumerate(sheet.layers))):
             stencil, exercise = self._stencil(step, layer), None if layer else record.exercise
             if exercise:
                 exercise.transpose_impose(masses[0], to_premiums)
@@ -138,16 +138,16 @@ class Solver:
                 masses[0, rim] += mean[rim]
                 masses[layer, rim] -= mean[rim]
             add_derivatives(
-                mean.reshape(plane.shape),
-                record.middles[layer].reshape(plane.shape),
+                mean.reshape(sheet.shape),
+                record.middles[layer].reshape(sheet.shape),
                 box,
-                plane.geometry,
+                sheet.geometry,
                 self.moves.of_step(step),
                 found.of_step(step),
             )
 
     def _pass_event(
-        self, step: int, density: _State, after: Floats, slopes: Floats, to_cash: bool
+        self, step: int, density: _Layers, after: Floats, slopes: Floats, to_cash: bool
     ) -> None:
         stop, before = self._stops[step], after.copy()
         transposes, cash = self._event(step).apply(before), self.moves.cash[stop]
@@ -157,5 +157,5 @@ class Solver:
             slopes[stop, axis] = (density.values * (bumped - before)).sum() / bump
         for transpose in reversed(transposes):
             transpose(density.values)
-        if stop in self.plane.timeline.dividends:
+        if stop in self.sheet.dates.dividends:
             density.premiums[:] = 0.0

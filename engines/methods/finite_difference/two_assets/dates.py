@@ -10,9 +10,10 @@ from engines.numerics.arrays import Floats, Ints
 from engines.numerics.time_grid import SAME_TIME, stopping_times
 
 _STEPS = 11  # at level 0, for an option without events
+_MANY_KINKS = 60
 
 
-class Timeline:
+class Dates:
     """`stops` run from today to expiry. The sets hold indices of stops."""
 
     def __init__(self, job: OptionJob) -> None:
@@ -20,8 +21,7 @@ class Timeline:
         watches = (option.barriers.times or ()) if option.barriers else ()
         drops = [dividend.time for index in (0, 1) for dividend in market.dividends(index, life)]
         events = {life, *option.exercise_times, *watches, *drops}
-        dates = {0.0, *events, *market.pillars(life)}
-        self.stops, place = stopping_times(dates)
+        self.stops, place = stopping_times({0.0, *events, *market.pillars(life)})
         self.exercises = {place[time] for time in (*option.exercise_times, life)} - {0}
         self.watches = {place[time] for time in watches} - {0}
         self.dividends = {place[time] for time in drops}
@@ -37,6 +37,8 @@ class Timeline:
             [self._next_kinks - self.stops[:-1], self._next_kinks - self.stops[1:]]
         )
         self._shares = (self._roots[0] - self._roots[1]) / np.sqrt(self._next_kinks)
+        if len(kinks) > _MANY_KINKS:  # most periods then have one step, which sets the error
+            self._shares *= 0.6
 
     def counts(self, haste: float) -> Ints:
         """Each period's steps at level 0, with `haste` times the usual number."""
