@@ -7,6 +7,7 @@ a real value: a coupon of 0.125 may be 12.5%.
 from collections.abc import Iterator
 from datetime import date
 
+from app.resolve.clause_units import clause_slips
 from engines.valuation import Notice
 from schemas.convertible import ConvertibleContract
 from schemas.implied import ImpliedRequest
@@ -38,6 +39,7 @@ def suspect_units(request: PriceRequest) -> Iterator[Notice]:
         yield from _coupon(request.contract, market)
         yield from _bond_prices(request.contract)
         yield from _triggers(request.contract)
+        yield from (_suspect(*slip) for slip in clause_slips(request.contract))
         yield from _parity(request.contract, market)
         if 0 < (rate_vol := getattr(request.model, "rate_vol", 0.0)) <= 0.02:
             advice = "divide a normal volatility by the rate, so that 0.01 at 4% is 0.25"
@@ -163,7 +165,7 @@ def _parity(terms: ConvertibleContract, market: MarketData) -> Iterator[Notice]:
     price = terms.conversion_price
     parity = spot / price if price else ratio * spot / face
     # A stock seldom loses nine tenths and leaves its issuer's credit sound.
-    quotes = (getattr(market.credit, name, None) for name in ("spread", "hazard_rate"))
+    quotes = (getattr(market.credit, name, None) for name in ("spread", "hazard_rate", "cds"))
     is_sound = max(map(_largest, quotes)) < _SOUND_CREDIT
     if ratio and face == 100 and parity >= 4:
         advice = "a ratio per 1,000 of face needs contract.face 1000"

@@ -105,10 +105,12 @@ class Row:
 
     def closeness(self, job: Job[Any]) -> tuple[int, ...]:
         """How nearly the row fits, to pick the most useful reason for a refusal."""
+        features = features_of(self._as_priced(job))
         return (
             job.product in self.products,
             job.model.name in self.models,
             job.contract.exercise in self.exercises,
             self.assets[0] <= len(job.market.assets) <= self.assets[1],
-            -len(features_of(self._as_priced(job)) - self.honours),
+            -len(features - self.honours),
+            -len(self.honours - features),
         )

@@ -16,6 +16,9 @@ from engines.numerics.arrays import Floats
 from engines.risk.buckets import pillars_of, totals_of, with_credit_shifted, with_vol_shifted
 from engines.valuation import Greeks
 
+# A larger bump of one quote among close strikes is a butterfly arbitrage.
+_ON_ONE_STRIKE = 1e-6
+
 
 @dataclass(frozen=True)
 class Bumps:
@@ -196,6 +199,7 @@ class _Bumper(Generic[C]):
             elif name not in found:
                 _, _, index = name.partition(".")
                 bump = self._vol_bump(int(index)) if index else self.bumps.rate
+                bump = min(bump, _ON_ONE_STRIKE) if len(shape) == 2 else bump
                 parts = (along(moved, way, bump) * weights for way, weights in directions())
                 found[name] = sum(parts, np.zeros(shape))
         return found

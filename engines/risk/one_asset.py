@@ -14,7 +14,7 @@ from engines.valuation import Greeks
 
 # An option this close to its payoff, as a share of the spot, is exercised.
 _EXERCISE_SLACK = 1e-11
-_SMILE_SHIFT = 0.01  # of a standard deviation over the life
+_SMILE_SHIFT = 0.01  # of a standard deviation
 
 
 class SpotValue(NamedTuple):
@@ -74,7 +74,8 @@ def with_smile_moving(
     asset, life = job.market.assets[0], job.contract.expiry
     if not (isinstance(surface := asset.vol, VolSurface) and job.greeks & {"delta", "gamma"}):
         return held
-    shift = max(_SMILE_SHIFT * min(asset.black_vol(life) * life**0.5, 1.0), 1e-6)
+    soon = min(life, float(surface.times[0]))  # the narrowest smile must not notice the shift
+    shift = max(_SMILE_SHIFT * min(asset.black_vol(soon) * soon**0.5, 1.0), 1e-6)
     up, down = (
         revalue(replace(job, market=job.market.with_asset(0, vol=replace(surface, spot_shift=s))))
         for s in (shift, -shift)

@@ -50,7 +50,8 @@ def price_on_grid(job: Job[Any]) -> Valuation:
     return price_on(OptionGrid(job))
 
 
-def price_on(grid: Refinable) -> Valuation:
+def price_on(grid: Refinable, has_uneven_greeks: bool = True) -> Valuation:
+    """Uneven Greeks must agree on two levels before they are extrapolated, as well as after."""
     job, scale = grid.job, grid.job.contract.scale(grid.job.market)
     lowest, tolerance = grid.error_model.fewest - 1, job.tolerance
 
@@ -71,7 +72,9 @@ def price_on(grid: Refinable) -> Valuation:
 
     ladder = Ladder(lambda level: 2**level, sample_at, grid.cost, job.limit.times(1 / 2))
     level, price, error = refine(ladder, grid.error_model, tolerance)
-    greek_ladder = GreekLadder(greeks_at, greek_cost, SECOND_ORDER, wary=True, lowest=lowest)
+    greek_ladder = GreekLadder(
+        greeks_at, greek_cost, SECOND_ORDER, wary=has_uneven_greeks, lowest=lowest
+    )
     greeks, doubts = converge_greeks(job, greek_ladder, level)
     price = max(price, grid.least_price)  # extrapolation may have undershot
     method: dict[str, str | int] = {"name": "finite_difference", **grid.size(level)}
