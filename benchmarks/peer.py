@@ -16,7 +16,7 @@ class Peer:
     def __init__(self, request: Request) -> None:
         ql.Settings.instance().evaluationDate = TODAY
         self.request, market = request, request["market"]
-        self.correlation = market["correlation"]
+        self.correlation = market.get("correlation", 0.0)
         self.rate = ql.SimpleQuote(market["rate"])
         self.spots, self.vols, self.yields = (
             [ql.SimpleQuote(asset[field]) for asset in market["assets"]]
