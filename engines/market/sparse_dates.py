@@ -13,9 +13,11 @@ from engines.market.snapshot import Market
 from engines.market.volatility import VolSurface
 from engines.numerics.arrays import Floats
 
+_RATIO = 1.75
+
 
 class SparseDates:
-    """Keeps dates from each asset's time in `firsts` on, `gap` apart or twice the one before.
+    """Keeps dates from each asset's time in `firsts` on, `gap` apart or nearly twice the last.
 
     The two on each side of `horizon` stay, and so does the last, which sets what dividends count.
     """
@@ -29,15 +31,19 @@ class SparseDates:
         assets = (self._thinned(index, asset, None) for index, asset in enumerate(full.assets))
         self.market = replace(full, assets=tuple(assets))
 
-    @property
-    def drops_any(self) -> bool:
-        return bool(self._rows)
+    def on_all_dates(self, index: int, values: Floats) -> Floats:
+        """Values at the kept quotes of an asset, with zeros at the others."""
+        placed = np.zeros(self._full.assets[index].quoted_vols.shape)
+        placed[self._rows.get(index, slice(None))] = values
+        return placed
 
     def following(self, bumped: Market, anchored: Market) -> Market:
         """The same dates of a bumped market. `anchored` is `market`, with its fits."""
         triples = enumerate(zip(bumped.assets, self._full.assets, anchored.assets, strict=True))
         assets = (
-            thin if asset is full else self._thinned(index, asset, getattr(thin.vol, "anchor", None))
+            thin
+            if asset is full
+            else self._thinned(index, asset, getattr(thin.vol, "anchor", None))
             for index, (asset, full, thin) in triples
         )
         return replace(bumped, assets=tuple(assets))
@@ -53,7 +59,7 @@ def _kept(times: Floats, first: float, gap: float, horizon: float) -> list[int]:
     after = min(int(np.searchsorted(times, horizon)), len(times) - 1)
     rows, last = {max(after - 1, 0), after, len(times) - 1}, 0.0
     for row, time in enumerate(times[:after].tolist()):
-        if time >= max(first, min(2 * last, last + gap)):
+        if time >= max(first, min(_RATIO * last, last + gap)):
             rows.add(row)
             last = time
     return sorted(rows)

@@ -112,7 +112,7 @@ def _first_doublings(replicas: Replicas) -> int:
 
 
 def _greek_ladder(job: OptionJob) -> GreekLadder:
-    """Each level has other paths and more of them, shorter steps, and narrower blurs."""
+    """Each level has more paths, shorter steps, and narrower blurs."""
     level_at = cache(partial(GreekLevel, job))
     first, paths = level_at(0), _GREEK_PATHS[1]
     work = _GREEK_WORK[has_jumps(job.contract) and first.has_step_bias]
@@ -122,7 +122,8 @@ def _greek_ladder(job: OptionJob) -> GreekLadder:
     growth = 2 if first.has_step_bias else 4
 
     def greeks_at(level: int, names: frozenset[str]) -> Greeks:
-        found = level_at(level).greeks(names, Batch(paths * growth**level, REPLICAS + level))
+        seed = REPLICAS + level * first.has_step_bias
+        found = level_at(level).greeks(names, Batch(paths * growth**level, seed))
         return Greeks(**{name: value for name, value in vars(found).items() if name in names})
 
     def cost_at(level: int, names: frozenset[str]) -> Cost:

@@ -24,7 +24,7 @@ from engines.methods.monte_carlo.walk import walk
 from engines.numerics.arrays import Floats, Ints
 
 _RECESSION = 0.5826  # -zeta(1/2) / sqrt(2 pi), of Broadie, Glasserman and Kou
-_BLOCK_DRAWS, _BLOCK_PATHS = 2**16, (128, 4096)
+_ASSET_DRAWS, _BLOCK_DRAWS, _BLOCK_PATHS = 2**15, 2**20, (128, 4096)
 # Work for one path: in a step of a factor, a surface and a bridge, and then for each asset.
 _STEP_WORK, _LOCAL_WORK, _BRIDGE_WORK, _ASSET_WORK = 4.0, 4.0, 3.0, 10.0
 _MIXING_WORK, _DIVIDEND_WORK, _NODE_WORK = 0.06, 12.0, 120.0
@@ -85,7 +85,7 @@ class Sampler:
 
     def blocks(self, seed: int, first: int, last: int) -> Iterator[Floats]:
         """The normals of these paths. Their number is a power of two, or else pseudo-random."""
-        size = _block_size(self.timeline.steps * self.correlations.shape[1])
+        size = _block_size(self.timeline.steps, self.correlations.shape[1])
         _keep_freed_memory()
         for start in range(first, last, size):
             yield self.draws.normals(seed, range(start, min(start + size, last)))
@@ -135,7 +135,7 @@ def sampling_cost(job: OptionJob, timeline: Timeline, paths: float) -> Cost:
     drops = sum(len(asset.dividends) for asset in assets)
     path = steps * step + _ASSET_WORK * factors + _DIVIDEND_WORK * min(drops, steps * factors)
     tables = steps * (local * node_count(steps) + factors**2)
-    draws = steps * factors * _block_size(steps * factors)
+    draws = steps * factors * _block_size(steps, factors)
     return Cost(paths * path + _NODE_WORK * tables, 8.0 * (8 * draws + 8 * tables))
 
 
@@ -145,7 +145,8 @@ def _keep_freed_memory() -> None:
     np.empty(30 << 20, dtype=np.uint8)
 
 
-def _block_size(draws: int) -> int:
-    """Paths at a time, so that a block stays in the processor's cache."""
+def _block_size(steps: int, factors: int) -> int:
+    """Paths at a time: a power of two, few enough that an asset's stay in the processor's cache."""
     fewest, most = _BLOCK_PATHS
-    return min(max(1 << max((_BLOCK_DRAWS // draws).bit_length() - 1, 0), fewest), most)
+    fitting = min(_ASSET_DRAWS // steps, _BLOCK_DRAWS // (steps * factors))
+    return min(max(1 << fitting.bit_length() >> 1, fewest), most)

@@ -13,10 +13,12 @@ import numpy as np
 
 from engines.job import Cost, OptionJob
 from engines.market.sparse_dates import SparseDates
+from engines.market.strike_smoothing import shared_among_strikes
 from engines.methods.monte_carlo.adjoint import Adjoint
 from engines.methods.monte_carlo.curvature import Curvature
 from engines.methods.monte_carlo.mixer import Mixer
 from engines.methods.monte_carlo.sampler import Sampler, sampling_cost
+from engines.methods.monte_carlo.settlement import Blurs
 from engines.methods.monte_carlo.timeline import (
     FIRST_ORDER,
     Timeline,
@@ -36,6 +38,8 @@ _BUMPS = Bumps(spot=1e-6, vol=1e-6, rate=1e-6, time=1e-6, one_sided=True)
 _NARROWING = 1.25  # of blurs and bumps, from one level to the next
 # Shares of the life at level 0: the shortest step to halve, and the gap in a surface's dates.
 _SHORTEST, _DATE_GAP = 0.01, 1 / 6
+# Buckets tell apart dates this share of the life apart, and strikes so many deviations apart.
+_BUCKET_GAP, _BUCKET_WIDTH = 1 / 16, 0.2
 _OUT_OF_REACH = 6.0  # deviations at the money, before which a surface's dates cannot move a hit
 # Paths have no derivative to the correlations of a singular matrix; it is taken this far inside.
 _LEAST_EIGENVALUE = 2e-3
@@ -73,7 +77,7 @@ class GreekLevel:
     def cost(self, names: frozenset[str], paths: int) -> Cost:
         job, work, has_gamma = self._job, 0.0, "gamma" in names
         count, has_buckets = len(job.market.assets), "buckets" in names
-        passes = _ADJOINT_COST * (1 + has_buckets * self._dates.drops_any) + _GAMMA_COST * has_gamma
+        passes = _ADJOINT_COST * (1 + has_buckets) + _GAMMA_COST * has_gamma
         rebuilds = len(names) + has_buckets * len(job.market.rate.times)
         for timeline in self._timelines:
             tables = sampling_cost(job, timeline, 0)
@@ -93,17 +97,12 @@ class GreekLevel:
         blurs = Widths(sparse, timeline, self._fineness).blurs()
         sampler = Sampler(sparse, timeline, blurs, batch.is_quasi)
         curvature = Curvature(sampler, *bumps) if "gamma" in job.greeks else None
-        adjoint = on_all_dates = _run(sampler, batch, curvature)
+        adjoint = _run(sampler, batch, curvature)
         if (shortfall := _LEAST_EIGENVALUE - sampler.mixer.least_variance) > 0:
             identity = np.eye(sampler.correlations.shape[1])
             sampler.mixer = Mixer((1 - shortfall) * sampler.correlations + shortfall * identity)
             adjoint.to_correlations = _run(sampler, batch).to_correlations
-        buckets = None
-        if "buckets" in job.greeks:
-            if self._dates.drops_any:
-                on_all_dates = _run(Sampler(job, timeline, blurs, batch.is_quasi), batch)
-            surfaces = (i for i, asset in enumerate(job.market.assets) if asset.has_surface)
-            buckets = {f"vol.{index}": on_all_dates.to_surface(index) for index in surfaces}
+        buckets = self._surface_buckets(timeline, blurs, batch) if "buckets" in job.greeks else None
 
         def change(moved: OptionJob) -> float:
             market = self._dates.following(moved.market, sparse.market)
@@ -112,6 +111,22 @@ class GreekLevel:
         gamma = curvature.gamma() if curvature else None
         known = Greeks(gamma=gamma, correlation=adjoint.correlation(), buckets=buckets)
         return bumped_greeks(job, change, 0.0, _BUMPS, known)
+
+    def _surface_buckets(self, timeline: Timeline, blurs: Blurs, batch: Batch) -> dict[str, Floats]:
+        """On the same dates at every level, which are all of them unless they are crowded."""
+        job, found = self._job, {}
+        surfaces = [index for index, asset in enumerate(job.market.assets) if asset.has_surface]
+        if not surfaces:
+            return {}
+        life, firsts = job.contract.expiry, np.zeros(len(job.market.assets))
+        dates = SparseDates(job.market, firsts, _BUCKET_GAP * life, life)
+        market = dates.market.anchored()
+        adjoint = _run(Sampler(replace(job, market=market), timeline, blurs, batch.is_quasi), batch)
+        for index in surfaces:
+            risks = dates.on_all_dates(index, adjoint.to_surface(index))
+            width = _BUCKET_WIDTH / self._fineness
+            found[f"vol.{index}"] = shared_among_strikes(job.market.assets[index], risks, width)
+        return found
 
 
 def _sparse_dates(job: OptionJob, share: float) -> SparseDates:
