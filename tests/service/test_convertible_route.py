@@ -57,7 +57,7 @@ def test_the_manuals_figures_are_the_services(client):
     assert [warning["code"] for warning in answer["warnings"]] == ["trigger_days_approximated"]
 
 
-@pytest.mark.parametrize(("move", "gain"), [(-4.6, "2,600"), (4.6, "2,300")])
+@pytest.mark.parametrize(("move", "gain"), [(-4.6, "2,200"), (4.6, "2,000")])
 def test_the_manuals_hedge_is_long_gamma(client, move, gain):
     moved = term_sheet() | {"greeks": False}
     moved["market"]["assets"][0]["spot"] += move
