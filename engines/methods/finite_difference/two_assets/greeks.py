@@ -28,7 +28,7 @@ from engines.risk.bumping import Bumps, bumped_greeks
 from engines.valuation import Greeks
 
 _BUMPS = Bumps(spot=1e-6, vol=1e-6, rate=1e-6, correlation=1e-6, time=1e-6, one_sided=True)
-_SMILE_SHIFT = 0.01  # of a standard deviation over the life
+_SMILE_SHIFT = 0.01  # of a standard deviation, up to a surface's first date
 _INSTANT = 1e-3  # of the first step
 
 
@@ -81,7 +81,10 @@ def gamma_from_smiles(
     `revalue` gives a price and its delta. The spots stay, so no bump crosses a barrier.
     """
     market, life, smiles = job.market, job.contract.expiry, smiles_of(job)
-    shifts = np.maximum(_SMILE_SHIFT * np.minimum(market.black_vols(life) * life**0.5, 1.0), 1e-6)
+    # A larger shift than suits the first smile would carry it into an arbitrage.
+    firsts = [(asset, min(life, asset.vol_curve.times[0])) for asset in market.assets]
+    deviations = np.array([asset.black_vol(time) * time**0.5 for asset, time in firsts])
+    shifts = np.clip(_SMILE_SHIFT * deviations, 1e-6, _SMILE_SHIFT)
     steps, gained, ups = shifts * market.spots, np.zeros((2, 2)), {}
 
     def shifted(sign: int, *indices: int) -> tuple[float, Floats]:
