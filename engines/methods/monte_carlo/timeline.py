@@ -91,7 +91,7 @@ def has_jumps(option: Option) -> bool:
 
 def has_step_bias(job: OptionJob, timeline: Timeline) -> bool:
     """Otherwise every step is exact, however long."""
-    return timeline.bridged[1] > 0 or any(asset.has_surface for asset in job.market.assets)
+    return bool(timeline.bridged[1]) or any(asset.has_surface for asset in job.market.assets)
 
 
 def timeline_of(job: OptionJob, bridge_dense_dates: bool = False) -> Timeline:
