@@ -8,11 +8,9 @@ at a small volatility an image's factor overflows just where its N underflows.
 import cmath
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
 from itertools import count
 from typing import NamedTuple
 
-import numpy as np
 from scipy.special import log_ndtr
 
 from engines.risk.one_asset import SpotValue
@@ -22,6 +20,7 @@ LEAST_VOL = 1e-9
 _NEGLIGIBLE = 36.0  # an image is left out if its share of the density is below e^-this
 # After this many widths of a corridor in deviations, fewer than 1e-19 of the paths are left in it.
 _EMPTIED = 3.0
+_ROOT_TWO, _ROOT_TWO_PI = math.sqrt(2), math.sqrt(2 * math.pi)
 
 
 class Image(NamedTuple):
@@ -34,18 +33,12 @@ class Image(NamedTuple):
 _ITSELF = Image()
 
 
-class _Term(NamedTuple):
-    """The slopes are to the log spot. A negative rate can make a pair of terms complex."""
-
-    weight: float
-    power: complex
-    power_slope: complex
-    bound: complex
-    bound_slope: float
+# The weight, the power and its slope, and the bound and its slope. The slopes are to the log spot.
+# A negative rate can make a pair of terms complex.
+Term = tuple[float, complex, complex, complex, float]
 
 
-@dataclass(frozen=True)
-class Corridor:
+class Corridor(NamedTuple):
     """The barriers are at the prices `lower` and `upper`: 0 and infinity where there is none."""
 
     spot: float
@@ -80,20 +73,22 @@ class Corridor:
 
     def beyond(
         self, level: float, side: int, shares: float, cash: float, image: Image = _ITSELF
-    ) -> Iterator[_Term]:
+    ) -> Iterator[Term]:
         """Shares and cash paid at expiry on one side of a level, on the paths from one image."""
         variance, deviation = self.vol**2, self.vol * math.sqrt(self.expiry)
         distance = math.log(self.spot / level) if level > 0 else math.inf
         sign = -1 if image.is_mirror else 1
         for exponent, weight in ((1, shares * self.spot), (0, cash)):
+            if not weight:
+                continue
             drift = self.carry + (exponent - 0.5) * variance
             power = (exponent * self.carry - self.rate) * self.expiry
             power += drift / variance * image.shift
             bound = side * (distance + drift * self.expiry + image.shift) / deviation
             slope = exponent + (sign - 1) * drift / variance
-            yield _Term(sign * weight, power, slope, bound, sign * side / deviation)
+            yield sign * weight, power, slope, bound, sign * side / deviation
 
-    def surviving(self, low: float, high: float, shares: float, cash: float) -> Iterator[_Term]:
+    def surviving(self, low: float, high: float, shares: float, cash: float) -> Iterator[Term]:
         """Shares and cash paid at expiry between two prices, if no barrier is ever touched."""
         low, high = max(low, self.lower), min(high, self.upper)
         for image in self.images() if low < high else ():
@@ -104,12 +99,12 @@ class Corridor:
             if 0 < far < math.inf:
                 yield from self.beyond(far, side, -shares, -cash, image)
 
-    def at_hit(self, cash: float) -> Iterator[_Term]:
+    def at_hit(self, cash: float) -> Iterator[Term]:
         """Cash paid when a barrier is first touched."""
         if self.expiry > (lifetime := self._lifetime()):
-            yield from replace(self, expiry=lifetime).at_hit(cash)
+            yield from self._replace(expiry=lifetime).at_hit(cash)
             return
-        for gap, stride in self._walls():
+        for gap, stride in self._walls() if cash else ():
             yield from self._passage(cash, gap, gap, 1)
             for turn in count(1):
                 if not self._matters(turn * stride, gap):
@@ -117,24 +112,24 @@ class Corridor:
                 yield from self._passage(cash, gap, turn * stride - gap, -1)
                 yield from self._passage(cash, gap, turn * stride + gap, 1)
 
-    def value(self, terms: Iterable[_Term]) -> SpotValue:
-        table = np.array(list(terms), dtype=complex).reshape(-1, len(_Term._fields))
-        weight, power, power_slope, bound, bound_slope = table.T
-        bound.real = np.clip(bound.real, -1e100, 1e100)
-        value = weight * np.exp(power + log_ndtr(bound))
-        density = weight * np.exp(power - bound**2 / 2) * bound_slope / math.sqrt(2 * math.pi)
-        if self.is_certain:
-            density[:] = 0.0
-        first = power_slope * value + density
-        second = power_slope * (first + density) - bound * bound_slope * density
-        price, slope, bend = (float(part.sum().real) for part in (value, first, second))
-        return SpotValue(price, slope / self.spot, (bend - slope) / self.spot**2)
+    def value(self, terms: Iterable[Term]) -> SpotValue:
+        price = slope = bend = 0j
+        for weight, power, power_slope, bound, bound_slope in terms:
+            value, density, pull = weight * _scaled_cdf(power, bound), 0j, 0j
+            if abs(bound) < 1e100 and not self.is_certain:
+                density = weight * cmath.exp(power - bound**2 / 2) * bound_slope / _ROOT_TWO_PI
+                pull = bound * bound_slope * density
+            first = power_slope * value + density
+            price, slope = price + value, slope + first
+            bend += power_slope * (first + density) - pull
+        return SpotValue(price.real, slope.real / self.spot, (bend - slope).real / self.spot**2)
 
-    def _passage(self, cash: float, gap: float, distance: float, sign: int) -> Iterator[_Term]:
+    def _passage(self, cash: float, gap: float, distance: float, sign: int) -> Iterator[Term]:
         """The part of a hit at `gap` that comes from an image at this distance from the barrier."""
         variance, deviation = self.vol**2, self.vol * math.sqrt(self.expiry)
         drift, inward = self.carry - variance / 2, math.copysign(1.0, -gap)
-        root = cmath.sqrt(drift**2 + 2 * self.rate * variance) * math.copysign(1.0, drift)
+        square = drift**2 + 2 * self.rate * variance
+        root = (cmath.sqrt(square) if square < 0 else math.sqrt(square)) * math.copysign(1.0, drift)
         large = (drift + root) / variance
         # The product of the two exponents gives the smaller one without cancellation.
         small = -2 * self.rate / (drift + root) if large else 0.0
@@ -142,7 +137,7 @@ class Corridor:
             power = steepness * distance + drift / variance * (gap - distance)
             slope = -sign * steepness + (sign - 1) * drift / variance
             bound = inward * (distance + speed * self.expiry) / deviation
-            yield _Term(sign * cash, power, slope, bound, -sign * inward / deviation)
+            yield sign * cash, power, slope, bound, -sign * inward / deviation
 
     def _walls(self) -> Iterator[tuple[float, float]]:
         """Each barrier's ln(level / spot), and the stride between the images beyond it."""
@@ -162,3 +157,14 @@ class Corridor:
 
     def _lifetime(self) -> float:
         return (_EMPTIED * self._width() / self.vol) ** 2
+
+
+def price_of(terms: Iterable[Term]) -> float:
+    return sum([weight * _scaled_cdf(power, bound) for weight, power, _, bound, _ in terms]).real
+
+
+def _scaled_cdf(power: complex, bound: complex) -> complex:
+    """exp(power) N(bound), where either factor alone may be out of range."""
+    if isinstance(power, float) and isinstance(bound, float) and power < 100:
+        return math.exp(power) * math.erfc(-bound / _ROOT_TWO) / 2
+    return cmath.exp(power + log_ndtr(complex(min(max(bound.real, -1e100), 1e100), bound.imag)))

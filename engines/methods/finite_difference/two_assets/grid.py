@@ -43,7 +43,8 @@ _TAILS = 1e-7  # of the scale: what the grid's finite reach may leave
 def price_two_assets(job: OptionJob) -> Valuation:
     if job.contract.expiry == 0:
         return paid_today(job)
-    valuation = price_on(TwoAssetGrid(job))
+    grid = TwoAssetGrid(job)
+    valuation = price_on(grid, grid.has_uneven_greeks)
     error = max(valuation.error_estimate or 0.0, _TAILS * job.contract.scale(job.market))
     converged = error <= job.tolerance
     return replace(valuation, error_estimate=error, converged=converged)
