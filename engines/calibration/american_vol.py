@@ -10,22 +10,19 @@ from typing import Any
 from engines.calibration.roots import Reading, Root
 from engines.calibration.unknowns import Unknown
 from engines.job import Job
-from engines.methods.boundary.put import NO_DEPTHS, Solutions, Swap
-from engines.numerics.arrays import Floats
+from engines.methods.boundary.put import Solutions, Swap
 from engines.products.payoffs import WeightedSum
 from engines.registry.features import features_of
 
-_MOST_STEPS = 12
-_NEAR = 3e-3  # a step this small, of the volatility, leaves an error of about its square
-_SMALLEST_TIME_VALUE = 1e-9  # of the amount taken
+_MOST_STEPS = 6
 _ENCLOSURE = 2.0  # the two readings lie this many times the noise from the target
 
 
 def american_vol(job: Job[Any], unknown: Unknown, target: float) -> Root | None:
     """None for any other search, and wherever the root is not plainly there."""
-    if not (unknown.name == "vol" and (swap := _swap_of(job)) and (near := _guess(swap, target))):
+    if not (unknown.name == "vol" and (swap := _swap_of(job)) and swap.is_in_reach):
         return None
-    (swap, depths, vega), root_life = near, math.sqrt(job.contract.expiry)
+    (swap, depths, vega), root_life = swap.near_price(target), math.sqrt(job.contract.expiry)
     reach = unknown.resolution * root_life
     levels, tolerance = Solutions(swap, depths), min(job.tolerance, vega * reach / 2 / _ENCLOSURE)
     refined = levels.refined(tolerance, job.limit) if swap.is_in_reach else None
@@ -55,7 +52,7 @@ def american_vol(job: Job[Any], unknown: Unknown, target: float) -> Root | None:
 
 
 def _swap_of(job: Job[Any]) -> Swap | None:
-    """The option with no volatility yet, if it is a plain American one in a flat market."""
+    """The option with a volatility of 1, if it is a plain American one in a flat market."""
     option, market = job.contract, job.market
     kind = job.product, option.exercise, job.model.name, job.method.name, len(market.assets)
     if kind != ("vanilla", "american", "lognormal", "auto", 1) or features_of(job):
@@ -64,35 +61,10 @@ def _swap_of(job: Job[Any]) -> Swap | None:
     if not (isinstance(payoff, WeightedSum) and life > 0 and len(market.rate.times) == 1):
         return None
     stock, strike = float(payoff.weights[0] * asset.spot), float(payoff.strike)
-    rate = market.rate.zero_rates[0] * life
-    paid = rate if asset.is_future else asset.yield_curve.zero_rates[0] * life
+    rate = float(market.rate.zero_rates[0]) * life
+    paid = rate if asset.is_future else float(market.yields[0]) * life
     if min(stock, strike) <= 0:
         return None
     if payoff.sign > 0:
-        return Swap(stock, strike, paid, rate, 0.0)
-    return Swap(strike, stock, rate, paid, 0.0)
-
-
-def _guess(swap: Swap, target: float) -> tuple[Swap, Floats, float] | None:
-    """The swap near the root, its boundary and its vega, by Newton's method at the coarsest level.
-
-    Against the volatility, the log of the time value is nearly straight.
-    """
-    taken, given, rate, paid, _ = swap
-    if not Swap(taken, given, rate, paid, 1.0).is_in_reach:
-        return None
-    forward = given / taken * math.exp(-paid) / math.exp(-rate)
-    least = max(1 - given / taken, math.exp(-rate) * (1 - forward), 0.0)
-    if not (wanted := target / taken - least) > _SMALLEST_TIME_VALUE:
-        return None
-    vol = 2.5 * wanted + abs(math.log(forward)) / math.sqrt(1 + abs(math.log(wanted)))
-    for _ in range(_MOST_STEPS):
-        if not (swap := Swap(taken, given, rate, paid, vol)).is_in_reach:
-            return None
-        (value, *_, vega, _), depths = swap.solve(0, NO_DEPTHS)
-        has_slope = value > least and vega > 0
-        step = math.log(wanted / (value - least)) * (value - least) / vega if has_slope else vol
-        if abs(step) < _NEAR * vol:
-            return Swap(taken, given, rate, paid, vol + step), depths, taken * vega
-        vol += min(max(step, -0.4 * vol), 0.7 * vol)
-    return None
+        return Swap(stock, strike, paid, rate, 1.0)
+    return Swap(strike, stock, rate, paid, 1.0)

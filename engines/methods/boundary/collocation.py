@@ -94,7 +94,7 @@ def _quadratic_guess(put: Put, life: float) -> float:
     power = (drift + math.sqrt(drift * drift + 2 * decay * vol * vol)) / (vol * vol)
     cash, held = math.exp(-rate), math.exp(-paid)
     low, high = 0.2 / power, 10 * vol + vol * vol
-    for _ in range(9):
+    for _ in range(7):
         depth = math.sqrt(low * high)
         lower = (put.ceiling - depth + drift) / vol
         shares = math.exp(put.ceiling - depth) * (1 - held * compiled_cdf(-lower - vol))

@@ -7,6 +7,7 @@ import numpy as np
 
 from engines.job import FREE, UNAFFORDABLE, Cost
 from engines.methods.boundary.collocation import Solved, solve_put
+from engines.methods.boundary.inverse import seek_vol
 from engines.numerics.arrays import Floats
 from engines.numerics.normal import gauss_legendre
 from engines.risk.refinement import ErrorModel, Ladder, Margins, Refined, Sample, refine
@@ -48,13 +49,25 @@ class Swap(NamedTuple):
     def is_in_reach(self) -> bool:
         """With a negative yield on what is taken, exercise has two boundaries or none."""
         taken, given, rate, paid, vol = self
+        has_one_boundary = rate > _LEAST_RATE or (rate >= 0 and paid < -_LEAST_RATE)
         return (
-            (rate >= 0 or paid >= rate)
-            and (max(rate, -paid) > _LEAST_RATE or self.is_never_exercised)
-            and _LEAST_YIELD < min(rate, paid) <= max(rate, paid) < _MOST_RATE
-            and max(_LEAST_VOL, abs(rate - paid) / _MOST_DRIFT) < vol < _MOST_VOL
+            (has_one_boundary or self.is_never_exercised)
+            and _LEAST_YIELD < rate < _MOST_RATE
+            and _LEAST_YIELD < paid < _MOST_RATE
+            and _LEAST_VOL + abs(rate - paid) / _MOST_DRIFT < vol < _MOST_VOL
             and 1e-100 * taken < given < 1e100 * taken
         )
+
+    def near_price(self, price: float) -> tuple["Swap", Floats, float]:
+        """With the volatility that gives this price at level 0, or none; its boundary and vega."""
+        taken, given, rate, paid, _ = self
+        bounds, depths = (
+            (_LEAST_VOL + abs(rate - paid) / _MOST_DRIFT, _MOST_VOL),
+            np.empty(NODES[0]),
+        )
+        log_spot = math.log(given / taken)
+        vol, vega = seek_vol(log_spot, (rate, paid), price / taken, bounds, _GAUSS[0], depths)
+        return Swap(taken, given, rate, paid, vol), depths, taken * vega
 
     def solve(self, level: int, start: Floats) -> tuple[Solved, Floats]:
         """Per unit taken, and the boundary's depths, which are sought from those of `start`."""
@@ -92,7 +105,8 @@ class Solutions:
             return None
         ladder = Ladder(NODES.__getitem__, self._sample_at, self.cost_at, limit)
         level, price, error = refine(ladder, _ERROR_MODEL, tolerance)
-        return Refined(level, price, max(error, min(10 * error, _LUCK * tolerance)))
+        lucky = min(10 * error + _LUCK / 5 * tolerance, _LUCK * tolerance)
+        return Refined(level, price, max(error, lucky))
 
     def _sample_at(self, level: int) -> Sample:
         taken, given, rate, paid, vol = self.swap
