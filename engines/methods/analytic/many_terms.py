@@ -5,14 +5,12 @@ integrated by Gauss-Hermite rules when it has few dimensions, else by scrambled 
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 from itertools import product
 
 import numpy as np
 from scipy.optimize import nnls
-from scipy.special import ndtri
 
 from engines.job import FREE, UNAFFORDABLE, Cost, OptionJob
 from engines.methods.analytic.at_expiry import AtExpiry
@@ -21,6 +19,7 @@ from engines.methods.analytic.result import TermValue
 from engines.models.terms import balanced
 from engines.numerics.arrays import Floats
 from engines.numerics.normal import gauss_hermite
+from engines.numerics.sobol import REPLICAS, noise_of, sobol_normals
 from engines.risk.convergence import GreekLadder, converge_greeks
 from engines.risk.refinement import SELF_ESTIMATING, ErrorModel, Ladder, Margins, Sample, refine
 from engines.valuation import Valuation
@@ -28,9 +27,9 @@ from engines.valuation import Valuation
 _GAUSS_SIZES = (1, 2, 3, 5, 8, 12, 18, 27, 40, 60, 90)
 _MOST_GAUSS_AXES = 4
 _MOST_GAUSS_POINTS = 200_000
-_REPLICAS = 16
-_STANDARD_ERRORS = 4.0  # Student's t with 15 degrees of freedom passes this once in 860
-_BLOCK = 1024
+_FEWEST_POINTS, _BLOCK = 32, 1024  # of each replica
+# Stronger factors have tails that a few points can all miss, and that make squares poor controls.
+_MILD = 0.7
 _PATIENCE = 2e9
 _WORK_PER_TERM = 150  # node updates that one term at one Sobol point is worth
 
@@ -134,39 +133,53 @@ class _Gauss:
 
 
 class _Sobol:
-    """Independent scramblings, whose spread gives the error. Each level doubles their points."""
+    """Independent scramblings, whose spread gives the error. Each level doubles their points.
+
+    The terms' growths along the other factors have known means and covariances, which serve as
+    controls. What is left of the noise is of the third order in them.
+    """
 
     aim = 1.0
     error_model = SELF_ESTIMATING._replace(fewest=2)
 
     def __init__(self, factors: _FactorModel) -> None:
-        self._factors, self._blocks, count = factors, 0, len(factors.forwards)
-        self._streams = [_normal_blocks(len(factors.strengths), seed) for seed in range(_REPLICAS)]
-        self._deltas, self._gamma = np.zeros((_REPLICAS, count)), np.zeros((count, count))
+        self._factors, self._points, count = factors, 0, len(factors.forwards)
+        self._deltas, self._growths = np.zeros((2, REPLICAS, count))
+        self._gamma, self._products = np.zeros((count, count)), np.zeros((REPLICAS, count, count))
+        self._covariance = factors.others @ factors.others.T
+        self._is_mild = factors.rises and factors.strengths.max() < _MILD
+        self._fewest = _FEWEST_POINTS if self._is_mild else _BLOCK
 
     def cost(self, level: int) -> Cost:
-        work = 2 ** (level - 1) * _BLOCK * _REPLICAS * len(self._gamma) * _WORK_PER_TERM
+        work = 2 ** (level - 1) * self._fewest * REPLICAS * len(self._gamma) * _WORK_PER_TERM
         return Cost(work, 0.0) if level >= self.error_model.fewest else FREE
 
     def value(self, level: int) -> TermValue:
         """The levels must come in order, since each adds to the last one's sums."""
-        weights, blocks = np.full(_BLOCK, 1 / _BLOCK), 2**level
-        for _, (replica, stream) in product(range(self._blocks, blocks), enumerate(self._streams)):
-            cash_delta, cash_gamma = self._factors.integrate(next(stream), weights)
-            self._deltas[replica] += cash_delta
-            self._gamma += cash_gamma
-        self._blocks, prices = blocks, self._deltas.sum(axis=1) / blocks
-        return TermValue(
-            self._deltas.mean(axis=0) / blocks,
-            self._gamma / (blocks * _REPLICAS),
-            _STANDARD_ERRORS * float(prices.std(ddof=1)) / math.sqrt(_REPLICAS),
-            {"name": "sobol", "points": blocks * _BLOCK * _REPLICAS},
-        )
+        points = self._fewest << level
+        for start, seed in product(range(self._points, points, _BLOCK), range(REPLICAS)):
+            self._add(seed, range(start, min(start + _BLOCK, points)))
+        self._points, growths = points, self._growths / points
+        deltas = self._deltas.mean(axis=0) / points / growths.mean(axis=0)
+        gamma = self._gamma / (points * REPLICAS)
+        prices = self._deltas.sum(axis=1) / points - (growths - 1) @ deltas
+        if self._is_mild:
+            excess = self._products / points - np.expm1(self._covariance)
+            bends = np.tensordot(excess, gamma) / 2
+            prices -= bends
+            deltas -= bends.mean() * abs(deltas) / (abs(deltas).sum() or 1.0)
+        method: dict[str, str | int] = {"name": "sobol", "points": points * REPLICAS}
+        return TermValue(deltas, gamma, noise_of(prices), method)
 
-
-def _normal_blocks(dimensions: int, seed: int) -> Iterator[Floats]:
-    from scipy.stats import qmc  # slow to import, and only large baskets need it
-
-    engine = qmc.Sobol(dimensions, rng=seed, bits=30)
-    while True:
-        yield ndtri(engine.random(_BLOCK) + 2.0**-31)
+    def _add(self, seed: int, points: range) -> None:
+        factors = self._factors
+        normals = sobol_normals(len(factors.strengths), seed, points)
+        growths = np.exp(normals.T @ factors.others.T - self._covariance.diagonal() / 2)
+        rows, weights = growths * factors.forwards, np.ones(len(points))
+        cash_delta, cash_gamma = along_first_factor(rows, weights, factors.first, factors.rises)
+        self._deltas[seed] += cash_delta
+        self._growths[seed] += growths.sum(axis=0)
+        self._gamma += cash_gamma
+        if self._is_mild:
+            growths -= 1
+            self._products[seed] += growths.T @ growths

@@ -13,8 +13,11 @@ from benchmarks.contracts import european_spreads, job_of
 from benchmarks.peer import Peer
 from engines.errors import Refusal
 from engines.job import Method
+from engines.methods.analytic.at_expiry import AtExpiry
+from engines.methods.analytic.many_terms import many_terms
 from engines.methods.analytic.orthant import Orthant
 from engines.methods.analytic.spread import quick_spread
+from engines.models.terms import ratio_loadings, terms_of
 from engines.pricing import price
 from engines.products.payoffs import Digital, Rainbow, WeightedSum
 from tests.engines.lognormal.jobs import CURVE, job, market, price_only
@@ -178,3 +181,16 @@ def test_the_one_call_spread_is_the_general_route(sign, weights, strike):
         exact = np.asarray(getattr(expected.greeks, name))
         within_pair = exact[(slice(2),) * exact.ndim]
         np.testing.assert_allclose(getattr(found.greeks, name), within_pair, rtol=1e-10)
+
+
+@pytest.mark.parametrize(("sign", "strike", "expiry"), [(1, 100, 1), (-1, 80, 0.5), (1, 150, 2)])
+def test_a_few_controlled_points_agree_with_gauss_rules(sign, strike, expiry):
+    data = market(*[(90 + 4 * i, 0.2 + 0.03 * i, 0.01) for i in range(6)], correlation=0.6)
+    task = job(WeightedSum(sign, strike, (1 / 6,) * 6), data, expiry)
+    held = AtExpiry(terms_of(task.contract.payoff, data.spots), data, expiry)
+    by_gauss = replace(task, method=Method("quadrature", 1e-3))
+    found, expected = price(task), many_terms(by_gauss, held, ratio_loadings(held.covariance))
+    assert (found.method["name"], expected.method["name"]) == ("sobol", "quadrature")
+    assert found.method["points"] <= 4096
+    assert abs(found.price - expected.price) <= found.error_estimate + expected.error_estimate
+    assert_greeks_close(found.greeks, vars(expected.greeks), 5e-3, 2e-2)
