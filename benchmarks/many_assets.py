@@ -49,12 +49,6 @@ def _sobol(peer: Peer) -> Iterator[Entry]:
         yield Entry(peer.option(ql.MCEuropeanBasketEngine(assets, "lowdiscrepancy", **sizes)))
 
 
-def _choi(peer: Peer) -> Iterator[Entry]:
-    for level in range(1, 14):
-        engine = ql.ChoiBasketEngine(peer.processes, peer.matrix(), 1.5**level, 2**16)
-        yield Entry(peer.option(engine))
-
-
 def run() -> str:
     seeds = range(500, 500 + COUNT)
     races = {

@@ -10,7 +10,18 @@ import QuantLib as ql
 
 from benchmarks.contracts import COUNT, YEAR, Request, job_of
 from benchmarks.peer import TODAY, Peer
-from benchmarks.race import BUDGET, Entry, Lap, cheapest, day, lap, on_one_asset, payoff_of, results
+from benchmarks.race import (
+    BUDGET,
+    Entry,
+    Lap,
+    Settings,
+    cheapest,
+    day,
+    lap,
+    on_one_asset,
+    payoff_of,
+    results,
+)
 from benchmarks.timing import timed
 from engines.calibration import unknowns
 from engines.calibration.implied import imply
@@ -71,6 +82,12 @@ def _fixed_point(peer: Peer) -> Iterator[Entry]:
         yield on_one_asset(peer, partial(_american, peer), engine)
 
 
+def _presets(peer: Peer) -> Iterator[Entry]:
+    engine = ql.QdFpAmericanEngine
+    for scheme in (engine.fastScheme(), engine.accurateScheme(), engine.highPrecisionScheme()):
+        yield on_one_asset(peer, partial(_american, peer), engine(peer.processes[0], scheme))
+
+
 def _grid(peer: Peer) -> Iterator[Entry]:
     """It gives delta, gamma and theta itself, so it prices seven times."""
     due = peer.request["market"]["assets"][0]["dividends"]
@@ -110,12 +127,12 @@ def _choi(peer: Peer) -> Iterator[Entry]:
         yield on_one_asset(peer, option_at, ql.ChoiAsianEngine(peer.processes[0], 1.4**level))
 
 
-def _implied_lap(request: Request) -> Lap:
+def _implied_lap(request: Request, settings: Settings) -> Lap:
     """The peer runs Brent's method, at the setting that prices the option to 1e-4."""
     quote, job, peer = price(job_of(request, 1e-7)).price, job_of(request, 1e-4), Peer(request)
     found, seconds = timed(lambda: imply(job, unknowns.vol(job, 0), quote), BUDGET)
     assert abs(found.value - peer.vols[0].value()) <= _VOL_ERROR
-    entry, solver = cheapest(_fixed_point(peer), quote, 1e-4), ql.Brent()
+    entry, solver = cheapest(settings(peer), quote, 1e-4), ql.Brent()
     assert entry is not None
     solver.setLowerBound(0.01)
 
@@ -129,9 +146,12 @@ def _implied_lap(request: Request) -> Lap:
 def run() -> str:
     seeds = range(400, 400 + COUNT)
     americans = [_vanilla(seed, "american") for seed in seeds]
-    races = {
-        ("American, to 1e-4", "QdFpAmerican"): [lap(r, 1e-4, _fixed_point) for r in americans],
-        ("Its implied volatility", "QdFpAmerican"): [_implied_lap(r) for r in americans],
+    races = {}
+    for name, settings in (("tuned to each contract", _fixed_point), ("its presets", _presets)):
+        engine = f"QdFpAmerican, {name}"
+        races["American, to 1e-4", engine] = [lap(each, 1e-4, settings) for each in americans]
+        races["Its implied volatility", engine] = [_implied_lap(r, settings) for r in americans]
+    races |= {
         ("American with cash dividends, to 1e-3", "FdBlackScholesVanilla"): [
             lap(_with_dividends(seed), 1e-3, _grid) for seed in seeds
         ],
