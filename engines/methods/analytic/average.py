@@ -70,7 +70,7 @@ def price_normal_average(job: OptionJob) -> Valuation:
     # Each date's move counts for all the fixings from then on.
     open_ = np.cumsum(fixings.weights[::-1], axis=0)[::-1]
     pairs = -np.diff(open_[:, :, None] * open_[:, None, :], axis=0, append=0.0)
-    deviation = math.sqrt(max(np.vdot(pairs, fixings.covariances), 0.0))
+    deviation = math.sqrt(max(float(np.vdot(pairs, fixings.covariances)), 0.0))
     ratio = gain / deviation if deviation else math.copysign(math.inf, gain)
     chance, density = normal_cdf(ratio), normal_pdf(ratio)
     value = max(gain * chance + deviation * density, 0.0)

@@ -78,7 +78,7 @@ class Sampler:
         self.mixer = Mixer(self.correlations)
         self.draws = Draws(timeline, self.correlations.shape[1], is_quasi)
         self.bridged, self._watched = timeline.watches()
-        self._give = _RECESSION * np.sqrt(timeline.gap / np.maximum(np.diff(times), 1e-300))
+        self._give = _RECESSION * math.sqrt(timeline.gap)
         self._blurs = blurs or Blurs(0.0, np.zeros(count), np.zeros((count, timeline.steps)))
         self.settlement = Settlement(job, payments_of(job, times, self.bridged), self._blurs)
         self._barriers = barriers_of(job.contract)
@@ -115,7 +115,7 @@ class Sampler:
     def guards(self, index: int, track: Track) -> Iterator[Guard]:
         if (barriers := self._barriers) is None:
             return
-        watching = self.bridged, self._give, self._watched, self._blurs.levels[index]
+        watching = self._give, self.bridged, self._watched, self._blurs.levels[index]
         for level, side in ((barriers.below[index], 1.0), (barriers.above[index], -1.0)):
             if not self.job.market.assets[index].is_normal:
                 level = math.log(max(level, 1e-90)) if level >= 0 else -math.inf

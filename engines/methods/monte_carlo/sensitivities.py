@@ -35,6 +35,7 @@ from engines.risk.mixing import combine_greeks
 from engines.valuation import Greeks
 
 _BUMPS = Bumps(spot=1e-6, vol=1e-6, rate=1e-6, time=1e-6, one_sided=True)
+_MANY_DRAWS = 8
 _NARROWING = 1.25  # of blurs and bumps, from one level to the next
 # Shares of the life at level 0: the shortest step to halve, and the gap in a surface's dates.
 _SHORTEST, _DATE_GAP = 0.01, 1 / 6
@@ -57,10 +58,14 @@ class GreekLevel:
     """Making one, and asking its cost, needs no fit."""
 
     def __init__(self, job: OptionJob, level: int) -> None:
-        self._job, self._fineness = job, _NARROWING ** (level - 1)
+        self._job = job
         self._dates = _sparse_dates(job, _DATE_GAP / 2**level)
         sparse = replace(job, market=self._dates.market)
         base = timeline_of(sparse, bridge_dense_dates=True)
+        # With few draws to a path there is little noise to quiet.
+        draws = base.steps * len(job.market.assets)
+        sharpness = 1.0 if has_step_bias(job, base) else max((_MANY_DRAWS / draws) ** (1 / 3), 1.0)
+        self._fineness = sharpness * _NARROWING ** (level - 1)
         self.has_step_bias = has_step_bias(job, base)
         shortest = _SHORTEST / 2**level * job.contract.expiry if self.has_step_bias else math.inf
         coarse, fine = (base.halved(level + more, shortest) for more in (0, 1))

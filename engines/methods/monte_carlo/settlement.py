@@ -118,6 +118,6 @@ class Settlement:
         )
         is_normal = self._is_normal[index]
         if not width or strike <= (-math.inf if is_normal else 0.0):
-            return 1.0 * (side * (prices - strike) >= 0), np.zeros(len(prices))
+            return (side * (prices - strike) >= 0).astype(float), np.zeros(len(prices))
         u = (side / width * (prices - strike if is_normal else np.log(prices / strike))).clip(-1, 1)
         return blur.jump(u), blur.spike(u) * side / width / (1.0 if is_normal else prices)

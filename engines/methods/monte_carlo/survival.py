@@ -14,6 +14,7 @@ from engines.methods.monte_carlo import blur
 from engines.methods.monte_carlo.walk import (
     FX_LINK,
     FX_VARIANCE,
+    PACE,
     Course,
     locate,
     read,
@@ -31,14 +32,14 @@ _jump, _spike = borrowing(blur.jump), borrowing(blur.spike)
 class Guard(NamedTuple):
     """A `level`, as a change since today, that lies below (`side` 1) or above (-1).
 
-    By step: whether it is `bridged`, and then its `give` in deviations; whether it is `watched` at
-    the end, and then the `widths` of the blur.
+    It recedes by `give` times the volatility in the steps that are `bridged`. At the end of those
+    that are `watched`, it is blurred by their `widths`.
     """
 
     level: float
     side: float
+    give: float
     bridged: Flags
-    give: Floats
     watched: Flags
     widths: Floats
 
@@ -79,14 +80,15 @@ def survive(guard: Guard, course: Course, seen: Floats, own: Floats, alive: Floa
     `seen` are the paths that the contract sees, and `own` those that set the local volatility,
     which is read halfway between a bridge and the level.
     """
-    level, side, bridged, give, watched, widths = guard
+    level, side, give, bridged, watched, widths = guard
     steps, count = len(bridged), seen.shape[1]
     chances, units = np.ones(count), np.empty(count)
     scratch, cells = np.empty((4, count)), np.empty(count, np.int64)
     for step in range(steps):
         here, there = seen[step], seen[step + 1]
         if bridged[step]:
-            nodes, moves, slack = course.deviations[step], course.moves[step], give[step]
+            nodes, moves = course.deviations[step], course.moves[step]
+            slack = give * moves[PACE]
             if len(nodes) == 1:
                 units[:] = side * _per_deviation(nodes[0], moves)
             else:
@@ -124,12 +126,13 @@ def survive_back(
 
     `stakes` are the parts of the value that are in proportion to surviving each step, or all.
     """
-    level, side, bridged, give, watched, widths = guard
+    level, side, give, bridged, watched, widths = guard
     (seen, own), (to_seen, to_own) = paths, to_paths
     steps, count = len(bridged), seen.shape[1]
     for step in range(steps):
         here, there, stake = seen[step], seen[step + 1], stakes[min(step, len(stakes) - 1)]
-        nodes, moves, slack = course.deviations[step], course.moves[step], give[step]
+        nodes, moves = course.deviations[step], course.moves[step]
+        slack = give * moves[PACE]
         to_nodes, to_moves = to_course.deviations[step], to_course.moves[step]
         for p in range(count if watched[step] and widths[step] else 0):
             u = side * (there[p] - level) / widths[step]
@@ -151,6 +154,7 @@ def survive_back(
             pull = 2 * stake[p] * (1 - chance) / chance
             to_variance = -pull * (end * (start - slack) + start * (end - slack)) * unit * unit / 2
             to_deviation = to_variance * (2 * deviation + moves[FX_LINK])
+            to_moves[PACE] += pull * (start + end) * give
             to_moves[FX_VARIANCE] += to_variance
             to_moves[FX_LINK] += to_variance * deviation
             to_x = to_deviation * slope

@@ -35,6 +35,7 @@ def track_of(market: Market, index: int, times: Floats, nodes: Nodes) -> Track:
     asset, roots = market.assets[index], np.sqrt(np.diff(times))
     alone = _alone(market, asset)
     moves, deviations = _plain_moves(alone, times)
+    np.divide(1, roots, moves[:, walk.PACE], where=roots > 0)
     fx_carry, exchange = np.zeros(len(times)), []
     if asset.has_surface:
         variances = LocalTable(alone, times, nodes).variances

@@ -13,9 +13,10 @@ from engines.numerics.arrays import Floats, Ints
 from engines.numerics.jit import borrowing, kernel
 
 # A step's `moves`. Its carry loses QUANTO times the deviation. A dividend takes FRACTION of the
-# price, and CASH times today's. The last two widen a bridge by an exchange rate's moves.
-CARRY, QUANTO, FRACTION, CASH, FX_VARIANCE, FX_LINK = range(6)
-MOVES = 6
+# price, and CASH times today's. The rest serve a bridge: an exchange rate's part in its variance,
+# and PACE, which is 1 over the root of its years.
+CARRY, QUANTO, FRACTION, CASH, FX_VARIANCE, FX_LINK, PACE = range(7)
+MOVES = 7
 _WIPED_OUT = 1e-100
 _ONE, _TWO = np.uint64(1), np.uint64(2)
 
