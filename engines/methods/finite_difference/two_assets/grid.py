@@ -27,6 +27,7 @@ from engines.risk.refinement import ErrorModel, Margins
 from engines.valuation import Greeks, Valuation
 
 _FINEST = 5
+_PATIENCE = 4e9  # the most work of a further level, at the default tolerance
 _WORK_PER_NODE, _WORK_PER_STEP = 12, 3e4
 _STEPS_PER_DIVIDEND = 12  # what interpolating every node costs
 _ARRAYS = 50  # of a layer's size, beside the states that are kept
@@ -93,7 +94,10 @@ class TwoAssetGrid:
         passes = steps + _STEPS_PER_DIVIDEND * len(self._dates.dividends)
         work = layers * (_WORK_PER_NODE * nodes + _WORK_PER_STEP) * passes
         arrays = _ARRAYS + 5 * stretch(steps) * bool(self.job.greeks)
-        return Cost(work, 8.0 * layers * nodes * arrays) if level <= _FINEST else UNAFFORDABLE
+        is_optional = level >= self.error_model.fewest and self.job.method.tolerance is None
+        if level > _FINEST or (is_optional and work > _PATIENCE):
+            return UNAFFORDABLE
+        return Cost(work, 8.0 * layers * nodes * arrays)
 
     def repricings(self, job: OptionJob) -> int:
         """How many further prices `greeks` takes."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ _LEAST_DEVIATION = 1e-4  # of the asset's size, so that nodes stay apart at zero
 _LEAST_SHARE = 0.02  # of the second asset's deviation, for that of v
 # Local volatility loosens the tie between two prices: this much of their correlation is left.
 _TIE_UNDER_SMILES = 0.95
+_CLOSE_TIE = 0.93  # a correlation beyond which axes without a shear need more care
 _RANKS = np.linspace(-1.0, 1.0, 9)
 _ANGLES = np.linspace(0.0, 2 * math.pi, 32, endpoint=False)
 
@@ -83,7 +85,17 @@ def lay_out(job: OptionJob, dates: Dates, coordinates: Coordinates) -> Reach:
         if barriers and barriers.knocks_out:
             low, high = max(low, walls[k, 0]), min(high, walls[k, 1])
         axes.append(Axis(low, high, tuple(crowds), tuple(anchors) or (0.0,)))
+    if coordinates.is_continuous and not shear and abs(coordinates.tie) > _CLOSE_TIE:
+        slope = math.copysign(deviations[1] / deviations[0], coordinates.tie)
+        axes[:2] = _in_step(axes[0], axes[1], slope), _in_step(axes[1], axes[0], 1 / slope)
     return Reach((axes[0], axes[1]), axes[2], walls[:2], ridge, max((drifts / deviations)[:2]))
+
+
+def _in_step(own: Axis, other: Axis, slope: float) -> Axis:
+    """Crowded as the other is too, so that the cells' diagonals run as the prices move."""
+    seen = [Crowd(x / slope, width / abs(slope), weight) for x, width, weight in other.crowds]
+    crowds = (crowd._replace(weight=0.7 * crowd.weight) for crowd in (*own.crowds, *seen))
+    return replace(own, crowds=tuple(crowds))
 
 
 def _bend_along_v(job: OptionJob, coordinates: Coordinates) -> float:
