@@ -59,3 +59,10 @@ def grown_by_yield(schedule: Schedule, event: int) -> float:
 def has_reset(schedule: Schedule, event: int) -> bool:
     resets = schedule.adjustments.resets
     return len(resets) > 0 and resets[event, MOST] > 0
+
+
+@borrowing
+def depends_on_ratio(schedule: Schedule, event: int) -> bool:
+    """Whether the event may treat one level differently at different multiples."""
+    pays = schedule.dividends[event] > 0 or schedule.retained[event] < 1
+    return pays or has_reset(schedule, event)

@@ -8,7 +8,7 @@ import numpy as np
 
 from engines.methods.finite_difference.decisions import use_conditions
 from engines.methods.finite_difference.events import cross_event
-from engines.methods.finite_difference.mesh import multiples_in, nodes_in
+from engines.methods.finite_difference.mesh import Meshes, Planes, multiples_in, nodes_in
 from engines.methods.finite_difference.operator import boundaries_of
 from engines.methods.finite_difference.problem import Problem
 from engines.methods.finite_difference.slices import Slice
@@ -18,6 +18,7 @@ from engines.numerics.arrays import Floats
 from engines.numerics.interpolation import interpolate, last_node_below
 from engines.numerics.jit import borrowing, kernel
 from engines.numerics.time_grid import GRADED, SAME_TIME, step_times
+from engines.products.adjustments import depends_on_ratio
 from engines.products.bond_tables import MakeWholeTable
 from engines.products.conditions import CALL, CALLED
 from engines.products.rights import accrued_at, conditions_during
@@ -62,20 +63,20 @@ def call_extras(
     problem: Problem, table: Floats, first: int, last: int, time: float, prices: Floats
 ) -> Floats:
     """What each of the conditions from event `first` to `last` pays on top, by line and price."""
-    whole, steps, meshes, model, tries = problem
+    whole, steps, meshes, _, _ = problem
     lines = max(len(multiples_in(meshes.planes, first)), steps.rates.shape[1])
     extras = np.zeros((lines, len(table) if has_own_terms(table) else 0, len(prices)))
     _add_make_whole(whole.make_whole, table, time, prices, extras)
-    schedule, no_extras = Schedule(whole.during_notice, *whole[1:]), np.zeros((1, 0, 0))
-    called, mesh = Problem(schedule, steps, meshes, model, tries), nodes_in(meshes, first)
+    mesh, no_extras = nodes_in(meshes, first), np.zeros((1, 0, 0))
     for row in range(extras.shape[1]):
         if not table[row, NOTICE]:
             continue
         accrues, end = table[row, ACCRUES], time + table[row, NOTICE]
-        price = table[row, CASH] - accrues * accrued_at(schedule, first, last, time)
+        price = table[row, CASH] - accrues * accrued_at(whole, first, last, time)
+        called = _once_called(problem, first, end)
         period, end, now = _at_redemption(called, price, accrues, end)
         while True:
-            start = time if period == first else schedule.times[period]
+            start = time if period == first else whole.times[period]
             if start < end:
                 times, _ = step_times(
                     np.array((start, end)), np.full(1, steps.notice_steps), GRADED
@@ -87,7 +88,7 @@ def call_extras(
             end, period = start, period - 1
         raised = _raised(table, row, prices, extras[0])
         for j in range(lines):
-            found = interpolate(mesh[1:-1], now.values[j][1:-1], raised)
+            found = interpolate(mesh[1:-1], now.values[min(j, len(now.values) - 1)][1:-1], raised)
             for i in range(len(prices)):
                 extras[j, row, i] = found[i] - table[row, CASH]
     return extras
@@ -115,6 +116,21 @@ def _raised(table: Floats, call: int, prices: Floats, extras: Floats) -> Floats:
             if table[row, LOW] <= nearest <= table[row, HIGH]:
                 raised[i] += extras[row, i] / table[row, SHARES]
     return raised
+
+
+@kernel
+def _once_called(problem: Problem, period: int, end: float) -> Problem:
+    """The problem of a bond whose notice runs from within this period to `end`."""
+    schedule, steps, meshes, model, tries = problem
+    multiples, corners, first, last, today = meshes.planes
+    if not (model.elasticity or len(steps.local_starts)):
+        # After the notice's last dividend or reset, one plane stands for them all.
+        last = min(last, last_node_below(schedule.times, end + SAME_TIME))
+        while last > period and not depends_on_ratio(schedule, last):
+            last -= 1
+    planes = Planes(multiples, corners, first, last, today)
+    meshes = Meshes(meshes.nodes, meshes.starts, meshes.velocities, planes)
+    return Problem(Schedule(schedule.during_notice, *schedule[1:]), steps, meshes, model, tries)
 
 
 @kernel

@@ -34,7 +34,7 @@ _NOTICE_STEPS = 4
 _RATE_LINES = 5
 _USUAL_FINEST = 3
 _WORK_PER_NODE = 20
-_WORK_ACROSS_PLANES = 100
+_SWEEPS_PER_EVENT = 4  # crossing an event on a plane costs as much as this many steps
 _BYTES_PER_NODE = 100
 _STILL = np.zeros(1)  # the one mesh's velocity
 
@@ -84,20 +84,25 @@ class ConvertibleGrid(Grid):
         return size | {"rate_nodes": self._lines(level)} if self._has_rate_axis else size
 
     def cost(self, level: int) -> Cost:
-        steps, lines = self._total_steps(level), self._lines(level)
-        prices, schedule = self._mesh.most_nodes(level), self._schedule
-        nodes, is_local = lines * self._planes.count(level) * prices, self._is_local
+        steps, lines, planes = (
+            self._total_steps(level),
+            self._lines(level),
+            self._planes.count(level),
+        )
+        prices, schedule, is_local = self._mesh.most_nodes(level), self._schedule, self._is_local
         passes = 1 + self._model.splits_cash / 2 + 2 * (self._model.elasticity > 0) + is_local / 2
-        per_step = _WORK_PER_NODE * passes * nodes + len(schedule.conditions)
-        work = (steps + 1) * (per_step + is_local * LOCAL_WORK * prices)
+        sweeps, per_sweep = float(lines * (steps + 1)), _WORK_PER_NODE * passes * prices
+        if planes > 1:
+            counts = self._step_counts(level)[self._planes.periods]
+            sweeps += (planes - 1) * float(counts.sum() + _SWEEPS_PER_EVENT * len(counts))
         if schedule.is_intricate:
-            work += (
-                steps * per_step + self._notices(level) * ((_NOTICE_STEPS << level) + 4) * per_step
-            )
-        if schedule.adjustments.ratio:
-            work += _WORK_ACROSS_PLANES * nodes * len(schedule.times)
-        memory = _BYTES_PER_NODE * (nodes * (1 + 2 * schedule.is_intricate) + lines * steps)
-        return Cost(work, memory + is_local * LOCAL_BYTES * steps * prices)
+            sweeps = 2 * sweeps + self._sweeps_in_notices(level)
+        work = sweeps * per_sweep + (steps + 1) * len(schedule.conditions)
+        memory = (
+            _BYTES_PER_NODE * lines * (planes * prices * (1 + 2 * schedule.is_intricate) + steps)
+        )
+        local = is_local * steps * prices
+        return Cost(work + LOCAL_WORK * local, memory + LOCAL_BYTES * local)
 
     def inputs(self, level: int, job: ConvertibleJob) -> Inputs:
         model = self._model if job is self.job else dynamics_of(job)
@@ -137,12 +142,19 @@ class ConvertibleGrid(Grid):
         price = self.value(level, replace(self.job, contract=moved)).price
         return abs(price - self.own_value(level).price)
 
-    def _notices(self, level: int) -> int:
-        """How many called bonds one price solves."""
-        steps = np.append(0, np.cumsum(self._step_counts(level) + 2))
-        rows = self._schedule.conditions
-        first, last = rows[rows[:, NOTICE] > 0, FIRST : LAST + 1].astype(np.int64).T
-        return int((steps[last] - steps[first] + 1).sum())
+    def _sweeps_in_notices(self, level: int) -> float:
+        """A called bond is solved for every step and event within the window of its call."""
+        rows, counts = self._schedule.conditions, self._step_counts(level) + 2.0
+        rows = rows[rows[:, NOTICE] > 0]
+        spanned = rows[:, NOTICE].max(initial=0.0) * len(counts) / self._life  # events in a notice
+        share = 1.0 if self._is_local or self._model.elasticity else min(spanned / 3, 1.0)
+        counts[self._planes.periods] *= 1 + share * (self._planes.count(level) - 1)
+        solves, (first, last) = (
+            np.append(0, counts.cumsum()),
+            rows[:, FIRST : LAST + 1].T.astype(int),
+        )
+        each = ((_NOTICE_STEPS << level) + _SWEEPS_PER_EVENT) * (1 + spanned) / 2
+        return float((solves[last] - solves[first] + 1).sum() * each)
 
     def _lines(self, level: int) -> int:
         return 2 * (_RATE_LINES << level) + 1 if self._has_rate_axis else 1

@@ -48,6 +48,7 @@ class PlaneLayout:
         # Only a stock whose dynamics depend on its price tells the planes apart at all times.
         self._is_local = job.market.assets[0].has_surface or dynamics_of(job).elasticity > 0
         first, end = self._periods(schedule) if job.contract.ratio_may_move else (0, 0)
+        self.periods = slice(first, end)
         if first < end:
             self._stretches = _stretches(job, schedule, first, end)
 
