@@ -59,10 +59,11 @@ def further_dates(bond: Convertible, market: Market) -> Iterator[float]:
     if bond.protection and bond.protection.covers_yield:
         yield from market.assets[0].yield_curve.changes(bond.maturity)
     for call in (call for call in bond.calls if call.notice):
-        # What a called holder gets jumps when the notice begins to reach one of these.
+        # What a called holder gets jumps or turns when the notice begins to reach one of these.
         jumps = [*resets, *(coupon.time for coupon in bond.coupons)]
         jumps += [bond.conversion.start] if bond.conversion else []
-        if bond.protection and bond.protection.pays_cash:
+        terms = bond.protection
+        if not terms or terms.pays_cash or terms.threshold:
             jumps += [dividend.time for dividend in market.assets[0].dividends]
         start, end = max(call.window.start, bond.settlement), call.window.end
         yield from (time - call.notice for time in jumps if start < time - call.notice < end)

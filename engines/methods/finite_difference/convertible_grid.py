@@ -15,10 +15,11 @@ from engines.methods.finite_difference.mesh import Meshes
 from engines.methods.finite_difference.plane_layout import PlaneLayout
 from engines.methods.finite_difference.problem import TimeSteps
 from engines.models.convertibles import TwoFactor
-from engines.models.default import dynamics_of, hazards
+from engines.models.default import StockDynamics, dynamics_of, hazards
 from engines.models.short_rate import fitted_rates, forward_steps, stock_carry
 from engines.numerics.arrays import Floats, Ints
 from engines.numerics.time_grid import GRADED, SAME_TIME, step_times
+from engines.products.convertible import Convertible
 from engines.products.schedule import FIRST, LAST, NOTICE, Schedule, schedule_of
 from engines.products.soft_call import doubt
 from engines.risk.bond import bond_greeks, bond_repricings
@@ -56,11 +57,7 @@ class ConvertibleGrid(Grid):
         self._is_local = job.market.assets[0].has_surface
         self._life = life = max(job.contract.maturity, SAME_TIME)
         self._mesh, self._planes = BondMesh(job, schedule, model), PlaneLayout(job, schedule)
-        # Jumps make convergence less regular: the cash part's wherever a right is used, and the
-        # value's at the edges of some clauses.
-        bond = job.contract
-        has_edges = bond.contingency or bond.resets or any(put.trigger for put in bond.puts)
-        caution = 2.0 if model.splits_cash or schedule.is_intricate or has_edges else 1.0
+        bond, caution = job.contract, _caution(job.contract, schedule, model)
         margins = Margins(last=1.5 * caution, correction=0.75 * caution)
         self.error_model = ErrorModel(SECOND_ORDER, lambda _: margins, noisy=True)
 
@@ -219,3 +216,13 @@ def _schedule(job: ConvertibleJob) -> Schedule:
     """A step may cross a change in a rate, but not one in a volatility."""
     market, maturity = job.market, job.contract.maturity
     return schedule_of(job.contract, market, () if market.is_textbook else market.pillars(maturity))
+
+
+def _caution(bond: Convertible, schedule: Schedule, model: StockDynamics) -> float:
+    """A factor on the margins, as jumps and moving kinks make convergence less regular.
+
+    The cash part jumps wherever a right is used, and the value where a put's trigger ends.
+    """
+    if model.splits_cash or any(put.trigger for put in bond.puts):
+        return 2.0
+    return 1.4 if schedule.is_intricate or bond.contingency or bond.resets else 1.0
