@@ -15,13 +15,13 @@ from engines.numerics.arrays import Floats, Ints
 
 # A table reaches so many deviations. Its nodes grow with the root of the steps, so the spline's
 # own smoothing is of the same order as the steps' bias, and leaves with it.
-_REACH, _NODES = 4.2, 28
+_REACH, _NODES, _MOST_NODES = 4.2, 28, 800
 _LEAST_SHARE = 1e-3  # of the lowest price that volatility alone would reach
 _RANGE_TIMES = np.linspace(0, 1, 9) ** 2
 
 
 def node_count(steps: int) -> int:
-    return round(_NODES * math.sqrt(steps))
+    return min(round(_NODES * math.sqrt(steps)), _MOST_NODES)
 
 
 class Nodes(NamedTuple):

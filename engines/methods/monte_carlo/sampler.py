@@ -136,7 +136,10 @@ def sampling_cost(job: OptionJob, timeline: Timeline, paths: float) -> Cost:
     path = steps * step + _ASSET_WORK * factors + _DIVIDEND_WORK * min(drops, steps * factors)
     tables = steps * (local * node_count(steps) + factors**2)
     draws = steps * factors * _block_size(steps, factors)
-    return Cost(paths * path + _NODE_WORK * tables, 8.0 * (8 * draws + 8 * tables))
+    return Cost(
+        paths * path + _NODE_WORK * tables,
+        8.0 * (8 * draws + 3 * tables + 12 * tables / max(local, 1)),
+    )
 
 
 @cache
