@@ -24,7 +24,7 @@ from engines.methods.monte_carlo.walk import walk
 from engines.numerics.arrays import Floats, Ints
 
 _RECESSION = 0.5826  # -zeta(1/2) / sqrt(2 pi), of Broadie, Glasserman and Kou
-_ASSET_DRAWS, _BLOCK_DRAWS, _BLOCK_PATHS = 2**15, 2**20, (128, 4096)
+_BLOCK_DRAWS, _BLOCK_PATHS = 2**20, (128, 2048)
 # Work for one path: in a step of a factor, a surface and a bridge, and then for each asset.
 _STEP_WORK, _LOCAL_WORK, _BRIDGE_WORK, _ASSET_WORK = 4.0, 4.0, 3.0, 10.0
 _MIXING_WORK, _DIVIDEND_WORK, _NODE_WORK = 0.06, 12.0, 120.0
@@ -149,7 +149,7 @@ def _keep_freed_memory() -> None:
 
 
 def _block_size(steps: int, factors: int) -> int:
-    """Paths at a time: a power of two, few enough that an asset's stay in the processor's cache."""
+    """Paths at a time: a power of two, and many, so that they share each read of a table."""
     fewest, most = _BLOCK_PATHS
-    fitting = min(_ASSET_DRAWS // steps, _BLOCK_DRAWS // (steps * factors))
+    fitting = _BLOCK_DRAWS // (steps * factors)
     return min(max(1 << fitting.bit_length() >> 1, fewest), most)
