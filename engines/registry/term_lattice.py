@@ -2,18 +2,21 @@
 
 from engines.job import OptionJob
 from engines.methods.lattice.term_structures import price_with_term_structures
-from engines.products.payoffs import Geometric, LogSum
+from engines.products.payoffs import Geometric, LogSum, Rainbow
 from engines.registry.features import DETERMINISTIC
 from engines.registry.row import ON_SEVERAL, Row
 
 _MOST_ASSETS = 5
 
 
-def _has_too_many_assets(job: OptionJob) -> str | None:
-    is_one_index = isinstance(job.contract.payoff, Geometric | LogSum)
-    if is_one_index or len(job.market.assets) <= _MOST_ASSETS:
-        return None
-    return f"early exercise on an arithmetic sum takes at most {_MOST_ASSETS} assets"
+def _objection(job: OptionJob) -> str | None:
+    payoff, count = job.contract.payoff, len(job.market.assets)
+    if count > _MOST_ASSETS and not isinstance(payoff, Geometric | LogSum):
+        return f"early exercise on an arithmetic sum takes at most {_MOST_ASSETS} assets"
+    is_ridged = isinstance(payoff, Rainbow) and payoff.on_max == (payoff.sign < 0)
+    if is_ridged and count == 2 and job.contract.exercise == "american":
+        return "it is exercised where the two assets meet, which the two-asset grid follows better"
+    return None
 
 
 ROWS = (
@@ -26,7 +29,7 @@ ROWS = (
         exercises=("bermudan", "american"),
         assets=(2, 50),
         parameters=("tolerance",),
-        objection=_has_too_many_assets,
+        objection=_objection,
         finds_buckets=True,
     ),
 )

@@ -1,5 +1,7 @@
 """American and Bermudan options on sums, averages and rainbows."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from engines.job import OptionJob
@@ -12,12 +14,13 @@ from engines.methods.terminated import paid_today
 from engines.models.terms import DriftAndCovariance, Terms
 from engines.models.timeline import TermTimeline
 from engines.risk.periods import vega_doubts
-from engines.risk.refinement import refine
+from engines.risk.refinement import Ladder, refine
 from engines.valuation import Greeks, Notice, Valuation
 
 # The exercise boundary counts as near if the time value is below this many times what the
 # proceeds would lose over the whole life, at the rate at which they lose today.
 _NEAR_FOR_PLAIN, _NEAR = 2.0, 0.5
+_RIDGE_PATIENCE = 4e8  # in node updates
 _TIGHT = 5e-6  # of the scale
 
 
@@ -27,6 +30,8 @@ def price_early_exercise(
     """With a `timeline`, the `dynamics` are its averages."""
     priced, levels, is_near = _lattices(job, lattice_for(job, terms, dynamics, timeline=timeline))
     ladder = ladder_of(job, priced.lattice.shape, lambda level: priced.run(level).price)
+    if priced.lattice.is_off_the_ridges and job.method.tolerance is None:
+        ladder = _with_less_patience(ladder)
     wary = is_near or _may_agree_by_luck(job, priced.lattice)
     model = error_model(priced.lattice.shape, levels.lattice.orders, wary)
     level, price, error = refine(ladder, model, job.tolerance)
@@ -50,6 +55,12 @@ def waiting_never_loses(job: OptionJob, terms: Terms, dynamics: DriftAndCovarian
     times = option.exercise_times or (0.0, *job.market.pillars(option.expiry), option.expiry)
     forwards = terms.forwards(dynamics, job.market.rate, np.array(times, dtype=float))
     return all(max(worths) <= worths[-1] for worths in forwards.T.tolist())
+
+
+def _with_less_patience(ladder: Ladder) -> Ladder:
+    """Further levels gain little on ridges, so only a stated tolerance may take the whole limit."""
+    work = max(_RIDGE_PATIENCE, 1.01 * sum(ladder.cost_at(level).work for level in range(4)))
+    return ladder._replace(budget=replace(ladder.budget, work=min(work, ladder.budget.work)))
 
 
 def _lattices(job: OptionJob, lattice: Lattice) -> tuple[Levels, Levels, bool]:

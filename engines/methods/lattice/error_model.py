@@ -11,6 +11,7 @@ from engines.products.option import Option
 from engines.risk.refinement import ErrorModel, Ladder, Margins, Sample
 
 SOFT_ORDERS = (1.5,)  # soft exercise leaves no error of the first order
+RIDGE_ORDERS = (1.0,)  # the ends of ridges that cross the grid leave one
 _MOST_STEPS = 2**18
 _PRICE_SHARE = 0.25  # of the work limit; the rest is kept for the Greeks
 _PLAIN_CUT_OFF = 0.1  # of the tolerance: what a plain lattice's small ball loses at every level
@@ -48,6 +49,9 @@ def _margins(shape: Shape, orders: tuple[float, ...], steps: Sequence[float]) ->
     is_continuous = shape.dates is None or len(shape.dates) > steps[-1]
     has_one_change = bool(orders) and len(steps) == 3
     last = (3.0 if has_one_change else 1.5) * (to_come if is_continuous else 1.0)
+    if orders == RIDGE_ORDERS:
+        # Where three legs meet, the exercise region can be thinner than a cell: a slower error.
+        return Margins(last, 0.45, residue=0.5 if shape.dimensions > 2 else 0.25)
     # Exercise on a ridge, which is why a grid is off centre, stays noisy under soft exercise too.
     share = share if orders == SOFT_ORDERS else 0.3 / math.sqrt(steps[-1])
     return Margins(last, 0.45, residue=share)

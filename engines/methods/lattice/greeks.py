@@ -6,23 +6,18 @@ from itertools import count
 
 from engines.job import UNAFFORDABLE, Cost, Method, OptionJob
 from engines.methods.lattice.error_model import sweep_cost
-from engines.methods.lattice.lattice import Lattice, Run, has_ridges, lattice_for
+from engines.methods.lattice.lattice import Lattice, Run, lattice_for
 from engines.methods.lattice.levels import Levels
 from engines.methods.lattice.sensitivities import Reader, directions_of, regularised_loadings
 from engines.methods.lattice.shape import steps_at
 from engines.methods.terminated import paid_today
-from engines.risk.convergence import GreekLadder, affordable_level, converge_greeks
+from engines.risk.convergence import GreekLadder, converge_greeks
 from engines.risk.exposure import greeks_from
 from engines.risk.periods import greeks_by_period
 from engines.valuation import Greeks, Notice
 
 _PATIENCE = (2e8, 1.5e9)  # for up to two dimensions and for more, at the default tolerance
 _BOTH_WAYS, _BY_PERIOD = 3, 4  # the work of a level's Greeks, in backward sweeps
-_OFF_THE_RIDGES = Notice(
-    "greeks_approximate",
-    "this option is exercised where two assets meet, on lines that no grid can follow; "
-    "the Greeks may be off by 10% or more",
-)
 
 
 def lattice_greeks(job: OptionJob, levels: Levels, steps: int) -> tuple[Greeks, tuple[Notice, ...]]:
@@ -39,10 +34,9 @@ def lattice_greeks(job: OptionJob, levels: Levels, steps: int) -> tuple[Greeks, 
             return paid_today(job).greeks
         return held_at(level)
 
-    ladder = GreekLadder(greeks_at, cost_at, patience=_PATIENCE[lattice.shape.dimensions > 2])
+    patience = _PATIENCE[lattice.shape.dimensions > 2 and not lattice.is_off_the_ridges]
+    ladder = GreekLadder(greeks_at, cost_at, patience=patience)
     level = next(level for level in count(2) if steps_at(lattice.shape, level) >= steps)
-    if lattice.ridge is None and has_ridges(lattice):
-        return greeks_at(affordable_level(job, ladder, level), job.greeks), (_OFF_THE_RIDGES,)
     return converge_greeks(job, ladder, level)
 
 

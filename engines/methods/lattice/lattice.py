@@ -1,8 +1,7 @@
 """A payoff's terms set on the lattice, and one run of it at a given number of steps."""
 
-import math
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -12,23 +11,27 @@ from engines.market import Market
 from engines.methods.lattice import periods
 from engines.methods.lattice.clock import Clock, clock_for
 from engines.methods.lattice.curvature import NO_CURVATURES, Curvatures
-from engines.methods.lattice.error_model import SOFT_ORDERS
+from engines.methods.lattice.error_model import RIDGE_ORDERS, SOFT_ORDERS
+from engines.methods.lattice.loadings import (
+    FAR,
+    across_the_kinks,
+    along_the_ridge,
+    is_ridged,
+    ridge_position,
+)
 from engines.methods.lattice.paid import Paid, with_ties_shared
 from engines.methods.lattice.payout import Decisions, TermPayoff
 from engines.methods.lattice.plan import CostedPlan, Plan, costed_plan_of
+from engines.methods.lattice.ridges import Gains
 from engines.methods.lattice.root import AT_CENTRE, RootStencil, root_beside
-from engines.methods.lattice.rotation import oblique
 from engines.methods.lattice.shape import Shape, shape_for
 from engines.methods.lattice.sweeps import sweep_back, sweep_forward
-from engines.models.terms import DriftAndCovariance, Terms, balanced, ratio_loadings
+from engines.models.terms import DriftAndCovariance, Terms, ratio_loadings
 from engines.models.timeline import TermTimeline
 from engines.numerics.arrays import Floats, Ints
 from engines.products.option import Option
 
-_MOST_TILT = 6.0  # standard deviations by which the measure may be moved to hold a ridge still
 _PLAIN_SAVING, _WIDENING = 0.25, 1.0  # standard deviations
-_SLIDE = 1.0  # standard deviations over the life
-_FAR = 7.0  # standard deviations beyond which a ridge is never met
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,11 +43,17 @@ class Run:
     price: float
     gradient: Floats
     hessian: Floats
-    _sweep: tuple[TermPayoff, RootStencil, Decisions, Ints]
+    _sweep: tuple[TermPayoff, RootStencil, Decisions, Ints, Gains]
     _ridge: float | None
     _start: float  # the root's place on the last axis
     _clock: Clock | None
     _by_period: bool
+
+    @property
+    def is_beside_a_ridge(self) -> bool:
+        """Whether a ridge off the nodes is exercised today, among the nodes about the root."""
+        gain_marks = self._sweep[3][1]
+        return bool(gain_marks[-1] > gain_marks[-2])
 
     @cached_property
     def paid(self) -> Paid:
@@ -54,11 +63,11 @@ class Run:
         first derivative of the price is therefore a sum over these payments.
         """
         assert len(self._sweep[2]), "the kernels check no bounds, and this run kept no decisions"
-        plan, (payoff, root, decisions, _), curvatures = self.plan, self._sweep, NO_CURVATURES
+        plan, (payoff, root, decisions, _, _), curvatures = self.plan, self._sweep, NO_CURVATURES
         if self._by_period:
             found = np.zeros(plan.moves.spans.shape[:2])
             curvatures = Curvatures(np.empty(len(decisions), np.float32), found)
-        totals, payments = sweep_forward(plan, *self._sweep, curvatures.masses)
+        totals, payments = sweep_forward(plan, payoff, root, self._sweep[2:], curvatures.masses)
         paid = Paid(totals[:, 0], totals[:, 1], totals[:, 2:])
         if clock := self._clock:
             moved = paid.moved + periods.moved_correction(clock, plan, payoff.loadings, payments)
@@ -110,17 +119,23 @@ class Lattice:
             root = root_beside(start / fine, round((self.ridge + start) / fine))
             forwards *= np.exp(-start * self.loadings[:, -1])
         payoff = TermPayoff(
-            forwards, self.loadings, self.terms.rainbow_legs, float(self.terms.best_or_worst)
+            forwards,
+            self.loadings,
+            self.terms.rainbow_legs,
+            float(self.terms.best_or_worst),
+            self.is_off_the_ridges,
         )
         decisions = np.empty(costed.decisions if remember else 0, dtype=np.uint8)
-        price, gradient, hessian, marks = sweep_back(plan, payoff, root, decisions, NO_CURVATURES)
+        price, gradient, hessian, marks, gains = sweep_back(
+            plan, payoff, root, decisions, NO_CURVATURES
+        )
         return Run(
             steps,
             plan,
             price,
             gradient,
             hessian,
-            (payoff, root, decisions, marks),
+            (payoff, root, decisions, marks, gains),
             self.ridge,
             start,
             clock,
@@ -132,7 +147,11 @@ class Lattice:
         """The powers of 1 / steps in the error that extrapolation removes."""
         if self.shape.dates is not None:
             return ()  # no error from time steps, and what the spacing leaves is not regular
-        return (0.5,) if self.ridge is None and has_ridges(self) else SOFT_ORDERS
+        return RIDGE_ORDERS if self.is_off_the_ridges else SOFT_ORDERS
+
+    @cached_property
+    def is_off_the_ridges(self) -> bool:
+        return self.ridge is None and has_ridges(self)
 
     def made_plain(self) -> "Lattice":
         """Without finer grids towards today, and in a smaller ball, since no gamma is read."""
@@ -147,7 +166,7 @@ class Lattice:
     def with_terms_scaled(self, factors: Floats) -> "Lattice":
         """The same grid under other prices."""
         terms = self.terms._replace(amounts=self.terms.amounts * factors)
-        ridge = None if self.ridge is None else _ridge_position(terms, self.loadings)
+        ridge = None if self.ridge is None else ridge_position(terms, self.loadings)
         return replace(self, terms=terms, ridge=ridge, by_period=False)
 
 
@@ -161,18 +180,16 @@ def lattice_for(
     """The terms under their own loadings over the life or under those given."""
     option, market = job.contract, job.market
     dynamics = dynamics or terms.dynamics(market, option.expiry)
-    may_follow_ridge = _is_ridged(terms, option) and terms.rainbow_legs == 2 and not timeline
+    may_follow_ridge = is_ridged(terms, option) and terms.rainbow_legs == 2 and not timeline
     if loadings is None:
         loadings = ratio_loadings(dynamics.covariance * option.expiry)
     if loadings.shape[1] == 0:
         loadings = np.zeros((len(loadings), 1))
-    aligned = _along_the_ridge(job, terms, dynamics, loadings) if may_follow_ridge else None
+    aligned = along_the_ridge(job, terms, dynamics, loadings) if may_follow_ridge else None
     if aligned is None:
-        loadings, ridge = oblique(loadings, kink_normals(terms)), None
-        if loadings.shape[1] == 1 and option.exercise == "american":
-            loadings = _sliding(job, terms, dynamics, loadings)
+        loadings, ridge = across_the_kinks(job, terms, dynamics, loadings), None
     else:
-        loadings, ridge = aligned, _ridge_position(terms, aligned)
+        loadings, ridge = aligned, ridge_position(terms, aligned)
     accuracy = job.tolerance / option.scale(market)
     shape = shape_for(option, loadings, accuracy, off_centre=ridge is not None)
     if timeline:
@@ -183,24 +200,10 @@ def lattice_for(
     return Lattice(terms, dynamics, market, option, loadings, shape, ridge, timeline is not None)
 
 
-def kink_normals(terms: Terms) -> Floats:
-    """For each kink of the payoff, the combination of the terms' logs that crosses it."""
-    amounts = terms.amounts
-    if terms.rainbow_legs == 1 and amounts.min() < 0 < amounts.max():
-        return balanced(amounts)[None]
-    return _differences(len(amounts))
-
-
-@cache
-def _differences(count: int) -> Floats:
-    pairs = combinations(np.eye(count), 2)
-    return np.array([first - second for first, second in pairs]).reshape(-1, count)
-
-
 def has_ridges(lattice: Lattice) -> bool:
     """Whether two rainbow legs can meet in an option that is exercised where they do."""
     terms, rainbow_legs = lattice.terms, lattice.terms.rainbow_legs
-    if not _is_ridged(terms, lattice.option):
+    if not is_ridged(terms, lattice.option):
         return False
     life = np.array([0.0, lattice.option.expiry])
     ends = np.log(abs(terms.forwards(lattice.dynamics, lattice.market.rate, life)))
@@ -208,66 +211,6 @@ def has_ridges(lattice: Lattice) -> bool:
         width = np.linalg.norm(lattice.loadings[first] - lattice.loadings[second])
         today, at_expiry = ends[:, first] - ends[:, second]
         gap = 0.0 if today * at_expiry < 0 else min(abs(today), abs(at_expiry))
-        if gap < _FAR * width:
+        if gap < FAR * width:
             return True
     return False
-
-
-def _is_ridged(terms: Terms, option: Option) -> bool:
-    """An American call on the worst, or put on the best, is exercised just where two assets meet.
-
-    Such a ridge acts as a barrier: off the nodes, it costs an error of order sqrt(dt).
-    """
-    return option.exercise == "american" and terms.rainbow_legs > 1 and terms.best_or_worst < 0
-
-
-def _along_the_ridge(
-    job: OptionJob, terms: Terms, dynamics: DriftAndCovariance, loadings: Floats
-) -> Floats | None:
-    """Loadings under which the one ridge stands still across the last axis, if there are any."""
-    normal = loadings[0] - loadings[1]
-    width = float(np.linalg.norm(normal))
-    if width == 0 or (
-        dynamics.drift_per_rate[0] != dynamics.drift_per_rate[1] and not job.market.rate.is_flat
-    ):
-        return None
-    drifts = _drifts(job, dynamics, loadings)
-    tilt = (drifts[1] - drifts[0]) / width
-    turned = loadings @ np.linalg.svd(normal[None])[2][::-1].T
-    turned[:, -1] *= math.copysign(1.0, turned[0, -1] - turned[1, -1])
-    turned[:, -1] -= tilt
-    is_near = abs(_ridge_position(terms, turned)) < _FAR + abs(tilt)
-    return turned if is_near and abs(tilt) <= _MOST_TILT else None
-
-
-def _sliding(
-    job: OptionJob, terms: Terms, dynamics: DriftAndCovariance, loadings: Floats
-) -> Floats:
-    """Loadings under which the exercise boundary crosses nodes in time, as a kink does in space.
-
-    In one dimension, a boundary that lingers beside one node makes the Greeks noisy.
-    """
-    normals = kink_normals(terms)
-    if len(normals) != 1 or not (across := normals[0] @ loadings).any():
-        return loadings
-    width = math.sqrt(across @ across)
-    towards_exercise = float(normals[0] @ _drifts(job, dynamics, loadings)) / width
-    if not -2 * _SLIDE < towards_exercise < _SLIDE:
-        return loadings  # it slides fast enough already
-    return loadings - across * ((_SLIDE - towards_exercise) / width)
-
-
-def _drifts(job: OptionJob, dynamics: DriftAndCovariance, loadings: Floats) -> Floats:
-    """How far each term's log moves over the life at a fixed node.
-
-    Taking one vector from all the loadings changes this, and otherwise only the unit of account.
-    """
-    expiry = job.contract.expiry
-    growth = (
-        dynamics.drift_per_rate * job.market.rate.integral(expiry) + dynamics.fixed_drift * expiry
-    )
-    return growth - (loadings**2).sum(axis=1) / 2
-
-
-def _ridge_position(terms: Terms, loadings: Floats) -> float:
-    return math.log(terms.amounts[1] / terms.amounts[0]) / float(loadings[0, -1] - loadings[1, -1])

@@ -25,13 +25,14 @@ class TermPayoff(NamedTuple):
     """At a step at time t, term j is worth forwards[step, NOW, j] exp(g_j z - |g_j|^2 t / 2).
 
     g_j is row j of `loadings`, and the forwards are those to the plan's `paid_times`. See `Terms`
-    for the rainbow's `legs` and `best_or_worst`.
+    for the rainbow's `legs` and `best_or_worst`. With `off_the_ridges`, legs meet between nodes.
     """
 
     forwards: Floats
     loadings: Floats
     legs: int
     best_or_worst: float
+    off_the_ridges: bool
 
 
 class Payout(NamedTuple):
@@ -48,7 +49,7 @@ class Payout(NamedTuple):
 
 @kernel
 def payout_on(ball: Ball, spacing: float, payoff: TermPayoff) -> Payout:
-    _, loadings, legs, best_or_worst = payoff
+    _, loadings, legs, best_or_worst, _ = payoff
     terms, axes = loadings.shape
     reach = stored_half(0.0, ball.radius)
     rows, columns = np.empty((len(ball.places), terms)), np.empty((terms + 1, 2 * reach))

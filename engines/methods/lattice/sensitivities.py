@@ -12,8 +12,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engines.methods.lattice.lattice import Lattice, Run, kink_normals
+from engines.methods.lattice.error_model import RIDGE_ORDERS
+from engines.methods.lattice.lattice import Lattice, Run
 from engines.methods.lattice.levels import Levels
+from engines.methods.lattice.loadings import kink_normals
 from engines.methods.lattice.paid import Paid
 from engines.methods.lattice.shape import steps_at
 from engines.models.terms import to_assets
@@ -64,7 +66,10 @@ class Reader:
         lattice, runs = self._levels.lattice, self._levels.up_to(level)
         strong, weak = self._directions.strong, self._directions.weak
         # Beyond two dimensions the nodes are too far apart to give the better deltas.
-        by_nodes = not weak.size and lattice.shape.dimensions <= 2
+        by_nodes = lattice.shape.dimensions <= 2
+        if lattice.is_off_the_ridges:  # payments are noisy there, but a difference needs no kink
+            by_nodes = not any(run.is_beside_a_ridge for run in runs)
+        by_nodes = by_nodes and not weak.size
         paid = None if by_nodes else _paid(runs, lattice.orders).value
         cash_delta, cash_gamma = _today(lattice, self._directions, runs, paid)
         if self._regularised is not None:
@@ -139,7 +144,7 @@ def _shares(runs: Sequence[Run], orders: tuple[float, ...]) -> list[tuple[float,
 
 
 def _paid(runs: Sequence[Run], orders: tuple[float, ...]) -> Paid:
-    shares = _shares(runs, orders)
+    shares = _shares(runs, () if orders == RIDGE_ORDERS else orders)  # too noisy to extrapolate
     found = [run.paid for _, run in shares]
     if len(found) == 1 or not all(paid.timed.any() for paid in found):
         return found[-1]

@@ -46,8 +46,8 @@ REACH = 2 * DEPTH * (1 + TAIL)  # makes the slope continuous where exercise begi
 _UNDER_CURVE = (TAIL * (TAIL + 2) - 2 * (1 + TAIL) * math.log1p(TAIL)) / TAIL**3
 AREA = DEPTH * REACH * _UNDER_CURVE - DEPTH**2 / 2
 _NO_LOSS = 1e-100
-# Exercise of a convex payoff gains one loss at most. Much more is a ripple, which signed moves leave
-# beside a kink. It averages to nothing if it is left alone.
+# Exercise of a convex payoff gains one loss at most. Much more is a ripple, which signed moves
+# leave beside a kink. It averages to nothing if it is left alone.
 _MOST_GAIN = 2.0
 # The probability of moving to each side, and whether the gain from exercise is capped.
 Rule = tuple[float, bool]

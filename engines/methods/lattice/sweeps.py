@@ -21,20 +21,32 @@ from engines.methods.lattice.payout import (
     payout_on,
 )
 from engines.methods.lattice.plan import Plan
+from engines.methods.lattice.ridge_profile import RidgeStep
+from engines.methods.lattice.ridges import (
+    Gains,
+    collect_on_ridges,
+    copy_gains,
+    exercise_on_ridges,
+    grown,
+)
 from engines.methods.lattice.root import RootStencil, root_derivatives
 from engines.methods.lattice.soft_exercise import move_and_exercise
 from engines.numerics.arrays import Floats, Ints
-from engines.numerics.jit import borrowing, kernel
+from engines.numerics.jit import borrowing, inlined, kernel
 
 
 @kernel
 def sweep_back(
     plan: Plan, payoff: TermPayoff, root: RootStencil, decisions: Decisions, curvatures: Curvatures
-) -> tuple[float, Floats, Floats, Ints]:
-    """Today's value with its gradient and Hessian in z, and where each step's decisions end."""
+) -> tuple[float, Floats, Floats, Ints, Gains]:
+    """Today's value with its gradient and Hessian in z, and then what `sweep_forward` needs.
+
+    That is where each step's decisions and its gains on ridges end, and those gains.
+    """
     dimensions, lines = payoff.loadings.shape[1], len(plan.moves.lines)
     is_capped = plan.moves.signed and (payoff.legs == 1 or payoff.best_or_worst > 0)
-    marks, centre = np.zeros(len(plan.times), np.int64), np.zeros(dimensions)
+    ends, centre = np.zeros((2, len(plan.times)), np.int64), np.zeros(dimensions)
+    marks, gain_marks, gains = ends[0], ends[1], np.empty((0, 8), np.float32)
     ball = ball_of(dimensions, plan.radii[0])
     values = np.zeros(ball.size)
     for grid in range(len(plan.radii)):
@@ -51,13 +63,22 @@ def sweep_back(
             room, count = decisions[marks[step - 1] :], 0
             # A trinomial move on the last axis is left to soft exercise, which saves a pass.
             first, end = plan.moves.spans[step, lines - 1, 0], plan.moves.spans[step, lines - 1, 1]
-            is_left = plan.soft[step] and end - first == 2
+            is_left = plan.soft[step] and end - first == 2 and not payoff.off_the_ridges
             keep_within(ball, plan.step_radii[step])
             if step_back(plan.moves, step, ball, lines - is_left, values, spare):
                 values, spare = spare, values
             if len(curvatures.masses) and _has_masses(plan, step):
                 masses = curvatures.masses[marks[step - 1] :]
                 weigh_curvatures(ball, plan.moves.lines, masses, values, curvatures.found[step])
+            gain_marks[step] = gain_marks[step - 1]
+            if plan.soft[step] and payoff.off_the_ridges:
+                made = _ridge_step(plan, grid, step)
+                new = exercise_on_ridges(ball, payout, payoff.loadings, made, values)
+                if len(decisions):
+                    gain_marks[step] += len(new)
+                    if gain_marks[step] > len(gains):
+                        gains = grown(gains, gain_marks[step])
+                    copy_gains(new, gains[gain_marks[step - 1] :])
             if plan.soft[step]:
                 move = plan.moves.probabilities[first + 1] if is_left else 0.0
                 target = spare if is_left else values
@@ -68,7 +89,7 @@ def sweep_back(
                 count = exercise(ball, payout, values, room)
             marks[step] = marks[step - 1] + count
     value, gradient, hessian = root_derivatives(ball, values, root, plan.spacings[-1])
-    return value, gradient, hessian, marks
+    return value, gradient, hessian, ends, gains
 
 
 @kernel
@@ -84,8 +105,7 @@ def sweep_forward(
     plan: Plan,
     payoff: TermPayoff,
     root: RootStencil,
-    decisions: Decisions,
-    marks: Ints,
+    kept: tuple[Decisions, Ints, Gains],
     masses: Masses,
 ) -> tuple[Floats, Floats]:
     """The transpose of `sweep_back`: probability flows from the root until it is paid.
@@ -94,7 +114,8 @@ def sweep_forward(
     life, and its derivatives in the term's loadings. The second is the value paid per step, NOW and
     NEXT, and term. The probability that is held on goes to `masses`, unless that is empty.
     """
-    loadings = payoff.loadings
+    decisions, ends, gains = kept
+    loadings, marks, gain_marks = payoff.loadings, ends[0], ends[1]
     terms, dimensions = loadings.shape
     totals, payments = np.zeros((terms, 2 + dimensions)), np.zeros((len(plan.times), 2, terms))
     ball, centre = ball_of(dimensions, plan.radii[-1]), np.zeros(dimensions)
@@ -113,6 +134,9 @@ def sweep_forward(
                 collect_exercised(
                     ball, payout, sharp, plan.soft[step], mass, decisions[marks[step - 1] :]
                 )
+                if payoff.off_the_ridges:
+                    gained = gains[gain_marks[step - 1] : gain_marks[step]]
+                    collect_on_ridges(ball, payout, loadings, gained, mass, sharp.paid)
                 _add_to_totals(sharp.paid, plan, loadings, step, centre, (totals, payments))
             if len(masses) and _has_masses(plan, step):
                 keep_masses(ball, mass, masses[marks[step - 1] :])
@@ -134,6 +158,13 @@ def sweep_forward(
                 z = plan.samples[sample]
                 _add_to_totals(blurred.paid, plan, loadings, grid, z, (totals, payments))
     return totals, payments
+
+
+@inlined
+def _ridge_step(plan: Plan, grid: int, step: int) -> RidgeStep:
+    is_entry, now = grid > 0 and step == plan.first_steps[grid], plan.paid_times[step, NOW]
+    early = (plan.times[step] - now) / max(plan.paid_times[step, NEXT] - now, 1e-300)
+    return RidgeStep(plan.moves, step, 4 * plan.entry_variances[grid] * is_entry, early)
 
 
 @borrowing

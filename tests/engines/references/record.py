@@ -136,6 +136,12 @@ def recipes():
         ["American spread on a riskless asset", "Bermudan basket put on uneven dates"],
         for_greeks=(4, 8, 16),
     )
+    # Exercise before each dividend leaves a kink between nodes, so second differences are noisy.
+    adjust(
+        ["max call with proportional dividends"],
+        for_greeks=(3, 4, 6),
+        shifts=Shifts(0.03, 0.002, 3e-3, 0.02, 4e-3),
+    )
     # The cash part jumps as nodes are exercised, which takes finer grids.
     adjust(
         ["the benchmark, tsiveriotis_fernandes"],
