@@ -143,8 +143,8 @@ def test_term_structures_of_one_shape_only_change_the_clock(payoff):
         return Asset(100, curve, Curve((0.5, 1.0), (1.6 * paid, paid)))
 
     quotes = [(0.3, 0.08), (0.2, 0.05), (0.25, 0.1)]
-    found = price_only(early(payoff, [hurried(*each) for each in quotes], 0.7, NO_RATE))
-    flat = early(payoff, [Asset(100, *each) for each in quotes], 0.7, NO_RATE)
+    found = price_only(early(payoff, [hurried(*each) for each in quotes], 0.9, NO_RATE))
+    flat = early(payoff, [Asset(100, *each) for each in quotes], 0.9, NO_RATE)
     assert_same_price(found, price_only(flat))
 
 
