@@ -18,6 +18,7 @@ NAMES = (
     "batch_scaling",
     "book_scaling",
     "load",
+    "real_markets",
 )
 
 if __name__ == "__main__":
