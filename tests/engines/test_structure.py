@@ -20,6 +20,7 @@ MAY_READ_CONSTANTS = (
     "methods/trees/",
     "methods/approximations/",
     "methods/analytic/barrier.py",
+    "methods/finite_difference/two_assets/composite.py",  # the exchange rate's
 )
 
 

@@ -40,9 +40,8 @@ def differenced(price_of, job, shifts):
 
         return np.array([slope(price_at(asset), shift) for asset in assets])
 
-    def to_curve(field):
-        curve = getattr(market, field)
-        return slope(lambda h: in_market(replace(market, **{field: curve.shifted(h)})), shifts.rate)
+    def to_curve(shifted):
+        return slope(lambda h: in_market(shifted(h)), shifts.rate)
 
     to_spots = cache(lambda: _spot_greeks(in_market, market, base, shifts.spot * market.spots))
     ways = {
@@ -50,12 +49,12 @@ def differenced(price_of, job, shifts):
         "gamma": lambda: to_spots()[1],
         "vega": lambda: per_asset("vol", shifts.vol),
         "theta": lambda: slope(lambda h: price_of(job.rolled(h)), shifts.time),
-        "rho": lambda: to_curve("rate"),
+        "rho": lambda: to_curve(market.with_rate_shifted),
         "dividend_rho": lambda: per_asset("dividend_yield", shifts.rate),
         "correlation": lambda: _correlation_greeks(in_market, market, base, shifts.correlation),
     }
     if market.credit:
-        ways["credit"] = lambda: to_curve("credit")
+        ways["credit"] = lambda: to_curve(market.with_credit_shifted)
     return {name: way() for name, way in ways.items() if name in job.greeks}
 
 
