@@ -51,7 +51,9 @@ class Coordinates:
         sizes = np.where(logs, 1.0, market.sizes(option.expiry))
         wilder = int(np.argmax(covariance.diagonal() / sizes**2))
         first = 1 - wilder if self.follows_ridge else wilder
-        first = has_levels.index(True) if sum(has_levels) == 1 else first
+        # A smile, and even more a barrier, is best met squarely by the first axis.
+        for needs_axis in ([asset.has_surface for asset in market.assets], has_levels):
+            first = needs_axis.index(True) if sum(needs_axis) == 1 else first
         self.order = order = [first, 1 - first]
         self.is_log, self.sizes = np.array(logs)[order], sizes[order]
         self.spots, self.covariance = market.spots[order], covariance[order][:, order]

@@ -27,6 +27,7 @@ from engines.risk.refinement import ErrorModel, Margins
 from engines.valuation import Greeks, Valuation
 
 _FINEST = 5
+_QUICK = 2e8  # the work of a price that may be run several times over
 _PATIENCE = 4e9  # the most work of a further level, at the default tolerance
 _WORK_PER_NODE, _WORK_PER_STEP = 12, 3e4
 _STEPS_PER_DIVIDEND = 12  # what interpolating every node costs
@@ -101,8 +102,7 @@ class TwoAssetGrid:
 
     def repricings(self, job: OptionJob) -> int:
         """How many further prices `greeks` takes."""
-        refits = 5 / 8 * bool(smiles_of(job) and "gamma" in job.greeks)  # on the level below
-        return 2 + round(refits)
+        return 2 + bool(smiles_of(job) and "gamma" in job.greeks)
 
     def greeks(self, level: int, job: OptionJob) -> Greeks:
         """Those that this copy of the job asks for, on one level."""
@@ -111,7 +111,7 @@ class TwoAssetGrid:
             return paid_today(job).greeks
         delta, gamma = spot_greeks(solver.sheet, reading)
         if smiles_of(job) and "gamma" in job.greeks:
-            gamma = gamma + self._smile_gamma(max(level - 1, 0))
+            gamma = gamma + self._smile_gamma(self._refitting_level(level))
         if job.greeks <= {"gamma", *["delta"] * (not smiles_of(job))}:
             return Greeks(None if smiles_of(job) else delta, gamma)
         slopes = self._slopes(level)
@@ -121,6 +121,10 @@ class TwoAssetGrid:
         """The splitting of exercise errs as step^(4/3), so a third of the step errs a quarter."""
         is_split = self.job.contract.exercise == "american" and self._counts.sum() <= _FEW_STEPS
         return self._counts * (3 if is_split else 2) ** level
+
+    def _refitting_level(self, level: int) -> int:
+        """A surface's part in gamma takes five more prices, so a costly level borrows it."""
+        return level if self.cost(level).work <= _QUICK else max(level - 1, 0)
 
     def _solve(self, level: int) -> tuple[Solver, AtSpots]:
         sheet = self.sheet(level)

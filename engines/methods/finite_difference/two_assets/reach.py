@@ -67,16 +67,18 @@ def lay_out(job: OptionJob, dates: Dates, coordinates: Coordinates) -> Reach:
     ridge = float(coordinates.origin[0] - coordinates.origin[1])
     ridge = ridge if coordinates.follows_ridge and lows[1] < ridge < highs[1] else math.inf
 
+    has_smiles = any(asset.has_surface for asset in job.market.assets)
     axes, drifts = [], abs(paths).max(axis=0)
     for k, deviation in enumerate(deviations.tolist()):
         anchors = [*levels[k, is_met[k]].tolist(), *[ridge] * (k == 1 and ridge < math.inf)]
         # With many watches, the error is made at the barriers, so the nodes are spent there.
-        weight = 0.7 if anchors and between_watches[k] < deviation / 5 else 1.0
+        is_busy = between_watches[k] < deviation / 5
+        weight = 1.0 if not is_busy else 0.5 if has_smiles else 0.7 if anchors else 1.0
         weight *= 1.2 if option.exercise == "american" else 1.0  # its Greeks converge less evenly
         crowds = [Crowd(paths[-1, k] / 2, math.hypot(deviation, drifts[k] / 2), weight)]
         near_spot = min(early[k], deviation / 4 if option.exercise == "american" else deviation)
         if near_spot < crowds[0].width / 2:
-            crowds.append(Crowd(0.0, max(near_spot, deviation / 25), 0.3))
+            crowds.append(Crowd(0.0, max(near_spot, deviation / 25), 0.15 if is_busy else 0.3))
         # Against a drift, the value leaves a barrier within a layer of this width.
         layer = deviation**2 / max(drifts[k], 3 * deviation)
         crowds += [Crowd(x, min(layer, 1.5 * between_watches[k]), 0.3) for x in anchors]
