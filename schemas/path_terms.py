@@ -1,5 +1,6 @@
 """Terms that make an option depend on its assets' paths."""
 
+from collections.abc import Sized
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, StrictBool, model_validator
@@ -16,7 +17,7 @@ from schemas.base import (
     Time,
     invalid,
 )
-from schemas.market import MAX_ASSETS
+from schemas.market import MAX_ASSETS, AssetQuote, require_positive
 
 MAX_BARRIER_ASSETS = 10
 
@@ -24,6 +25,12 @@ _Levels = Annotated[list[Number | None], Field(max_length=MAX_ASSETS)]
 _Times = Annotated[list[Time], Field(max_length=MAX_DATES)]
 _Watch = Annotated[Literal["continuous", "daily", "expiry"], ANY_CASE]
 _Prices = Annotated[list[Number], Field(max_length=MAX_DATES)]
+
+
+def _require_one_per_asset(entries: Sized, assets: Sized, *loc: str) -> None:
+    if (given := len(entries)) != (count := len(assets)):
+        message = f"{count} assets need {count} entries in {loc[-1]}, one per asset, not {given}"
+        raise invalid(message, "contract", *loc)
 
 
 class BarrierTerms(Schema):
@@ -53,6 +60,18 @@ class BarrierTerms(Schema):
             raise invalid("give at least one time at which the levels are watched", "monitoring")
         return self
 
+    def check_against(self, assets: list[AssetQuote]) -> None:
+        """For a request's validator."""
+        if len(assets) > MAX_BARRIER_ASSETS:
+            message = f"barriers take at most {MAX_BARRIER_ASSETS} assets, not {len(assets)}"
+            raise invalid(message, "contract", "barriers")
+        for side, levels in (("below", self.below), ("above", self.above)):
+            if levels is not None:
+                _require_one_per_asset(levels, assets, "barriers", side)
+            for index, level in enumerate(levels or ()):
+                if level is not None and assets[index].normal_vol is None:
+                    require_positive(level, "contract", "barriers", side, index)
+
 
 def _nesting(value: Any) -> str:
     is_nested = isinstance(value, list) and bool(value) and isinstance(value[0], list)
@@ -73,3 +92,13 @@ class AveragingTerms(Schema):
     @property
     def is_per_asset(self) -> bool:
         return _nesting(self.times) == "as_many"
+
+    def check_against(self, assets: list[AssetQuote]) -> None:
+        """For a request's validator."""
+        if self.is_per_asset:
+            _require_one_per_asset(self.times, assets, "averaging", "times")
+        if self.fixings is not None:
+            _require_one_per_asset(self.fixings, assets, "averaging", "fixings")
+        for index, prices in enumerate(self.fixings or ()):
+            for place, price in enumerate(prices if assets[index].normal_vol is None else ()):
+                require_positive(price, "contract", "averaging", "fixings", index, place)

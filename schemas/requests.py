@@ -1,6 +1,5 @@
 """A pricing request for each product."""
 
-from functools import reduce
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -92,11 +91,10 @@ class _Request(Schema):
             if asset.vol is None and asset.normal_vol is None:
                 raise invalid("Field required", "market", "assets", index, "vol")
 
-    def _require_one_per_asset(self, *path: str) -> None:
-        given, count = len(reduce(getattr, path, self.contract)), len(self.market.assets)  # type: ignore[arg-type]
+    def _require_one_per_asset(self, field: str) -> None:
+        given, count = len(getattr(self.contract, field)), len(self.market.assets)
         if given != count:
-            entries = path[0] if len(path) == 1 else f"entries in {path[-1]}, one per asset"
-            raise invalid(f"{count} assets need {count} {entries}, not {given}", "contract", *path)
+            raise invalid(f"{count} assets need {count} {field}, not {given}", "contract", field)
 
     def _refuse_normal_vols(self, what: str) -> None:
         for index, asset in enumerate(self.market.assets):
@@ -146,30 +144,12 @@ class OptionRequest(_Request):
 
     @model_validator(mode="after")
     def _path_terms_fit_the_assets(self) -> Self:
-        assets, barriers = self.market.assets, self.contract.barriers
         if averaging := getattr(self.contract, "averaging", None):
-            if averaging.is_per_asset:
-                self._require_one_per_asset("averaging", "times")
-            if averaging.fixings is not None:
-                self._require_one_per_asset("averaging", "fixings")
-                for index, prices in enumerate(averaging.fixings):
-                    for place, price in enumerate(
-                        prices if assets[index].normal_vol is None else ()
-                    ):
-                        require_positive(price, "contract", "averaging", "fixings", index, place)
-        if barriers is None:
-            return self
-        if len(assets) > MAX_BARRIER_ASSETS:
-            message = f"barriers take at most {MAX_BARRIER_ASSETS} assets, not {len(assets)}"
-            raise invalid(message, "contract", "barriers")
-        if not barriers.hit:
-            self._require_few_for_early_exercise("with barriers", 2)
-        for side in ("below", "above"):
-            if (levels := getattr(barriers, side)) is not None:
-                self._require_one_per_asset("barriers", side)
-                for index, level in enumerate(levels):
-                    if level is not None and assets[index].normal_vol is None:
-                        require_positive(level, "contract", "barriers", side, index)
+            averaging.check_against(self.market.assets)
+        if barriers := self.contract.barriers:
+            barriers.check_against(self.market.assets)
+            if not barriers.hit:
+                self._require_few_for_early_exercise("with barriers", 2)
         return self
 
 
