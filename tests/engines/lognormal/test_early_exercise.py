@@ -13,8 +13,12 @@ from engines.methods.auto import price_one_asset
 from engines.pricing import price
 from engines.products.payoffs import Digital, Geometric, LogSum, Rainbow, WeightedSum
 from tests.engines.lognormal.jobs import CURVE, job, market, price_only
-from tests.engines.references.checks import MARKET_GREEKS, assert_greeks_close
-from tests.engines.references.contracts.lognormal import EARLY_EXERCISE, RIDGES
+from tests.engines.references.checks import MARKET_GREEKS, assert_covered, assert_greeks_close
+from tests.engines.references.contracts.lognormal import (
+    AWKWARD_EARLY_EXERCISE,
+    EARLY_EXERCISE,
+    RIDGES,
+)
 from tests.engines.references.recorded import recorded
 
 SPREAD = WeightedSum(1, 5.0, (1, -1))
@@ -208,3 +212,20 @@ def test_five_assets_on_two_distant_dates_fit_the_work_limit():
     found, expected = (price_only(job(payoff, data, 1.0, e)) for e in ((0.25, 1.0), "european"))
     assert found.method["name"] == "decoupled"
     assert abs(found.price - expected.price) <= found.error_estimate + expected.error_estimate
+
+
+@pytest.mark.usefixtures("on_the_lattice")
+@pytest.mark.parametrize(
+    "name",
+    [
+        "American put beside its boundary",
+        "American put on a future for eight years",
+        "American geometric basket for six years",
+    ],
+)
+def test_the_lattice_prices_awkward_options_in_one_dimension(name):
+    task, reference = AWKWARD_EARLY_EXERCISE[name], recorded(name)
+    found = price(task)
+    assert found.method["name"] == "decoupled"
+    assert_covered(found, reference)
+    assert_greeks_close(found.greeks, reference.greeks, 5e-3, 2e-2, floor=20 * task.tolerance)
