@@ -168,6 +168,9 @@ class _Sobol:
             bends = np.tensordot(excess, gamma) / 2
             prices -= bends
             deltas -= bends.mean() * abs(deltas) / (abs(deltas).sum() or 1.0)
+            means = growths.mean(axis=0)
+            seen = self._products.mean(axis=0) / points + means + means[:, None] - 1
+            gamma *= np.exp(self._covariance) / seen
         method: dict[str, str | int] = {"name": "sobol", "points": points * REPLICAS}
         return TermValue(deltas, gamma, noise_of(prices), method)
 

@@ -33,7 +33,7 @@ class Orthant:
 
     def probability(self) -> tuple[float, float]:
         """The probability and a bound on its error."""
-        return orthant_chance(*self._moments(), legendre_rules(), True)
+        return orthant_chance(*self._moments(), legendre_rules(), 1)
 
     def gradient(self) -> Floats:
         """Derivatives in the means."""

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import roots_legendre
 
 from engines.numerics.arrays import Floats
-from engines.numerics.jit import borrowing, inlined, kernel
+from engines.numerics.jit import borrowing, constant, inlined, kernel
 from engines.numerics.normal import compiled_cdf
 
 _CERTAIN = 9.0  # standard deviations
@@ -34,9 +34,9 @@ def legendre_rules() -> Floats:
 
 @kernel
 def orthant_chance(
-    mean: Floats, covariance: Floats, rules: Floats, with_bound: bool
+    mean: Floats, covariance: Floats, rules: Floats, bounds: int
 ) -> tuple[float, float]:
-    """The probability and, if asked, a bound on its error. A coordinate may have no variance."""
+    """The probability and, if it `bounds`, a bound on its error. A variance may be zero."""
     count, open_, deviations = 0, np.empty(len(mean), np.int64), np.empty(len(mean))
     for i in range(len(mean)):
         deviation = math.sqrt(max(covariance[i, i], 0.0))
@@ -56,7 +56,7 @@ def orthant_chance(
     least = 1 - abs(correlation[0, 1]) if count == 2 else np.linalg.eigh(correlation)[0][0]
     scale = math.sqrt(max(least, _SINGULAR))
     fine = _integrate(limits, correlation, _path(scale, _FINE, rules))
-    coarse = _integrate(limits, correlation, _path(scale, _COARSE, rules)) if with_bound else fine
+    coarse = _integrate(limits, correlation, _path(scale, _COARSE, rules)) if bounds else fine
     # Rounding near the end of the path limits what a singular matrix allows.
     return min(max(fine, 0.0), 1.0), 2 * abs(fine - coarse) + 3e-14 / scale
 
@@ -89,7 +89,7 @@ def orthant_face(mean: Floats, covariance: Floats, i: int) -> tuple[float, Float
 def orthant_slope(mean: Floats, covariance: Floats, i: int, rules: Floats) -> float:
     """The probability's derivative in one mean."""
     density, centres, spread = orthant_face(mean, covariance, i)
-    return density * orthant_chance(centres, spread, rules, np.bool_(False))[0] if density else 0.0
+    return density * orthant_chance(centres, spread, rules, constant(0))[0] if density else 0.0
 
 
 @inlined

@@ -12,7 +12,7 @@ from engines.methods.analytic.plackett import legendre_rules, orthant_chance, or
 from engines.methods.analytic.result import TermValue
 from engines.models.terms import Terms
 from engines.numerics.arrays import Floats
-from engines.numerics.jit import inlined, kernel
+from engines.numerics.jit import constant, inlined, kernel
 
 
 def rainbow(terms: Terms, forwards: Floats, covariance: Floats, with_gamma: bool) -> TermValue:
@@ -46,7 +46,7 @@ def _exposure(
             sides[term] = best_or_worst * sign if term < rainbow_legs else sign
     for term in range(len(sides)):
         mean, ratios = _outgrows(term, sides, forwards, covariance)
-        chance, doubt = orthant_chance(mean, ratios, rules, np.bool_(True))
+        chance, doubt = orthant_chance(mean, ratios, rules, constant(1))
         error += abs(forwards[term]) * doubt
         # For the strike, the event is that it would itself be the best, or the worst.
         cash_delta[term] *= 1 - chance if term == rainbow_legs and best_or_worst > 0 else chance
