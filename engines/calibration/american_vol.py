@@ -15,6 +15,7 @@ from engines.products.payoffs import WeightedSum
 from engines.registry.features import features_of
 
 _MOST_STEPS = 6
+_STRAIGHT = 0.1  # of the volatility: the furthest that its slope is trusted
 _ENCLOSURE = 2.0  # the two readings lie this many times the noise from the target
 
 
@@ -34,21 +35,18 @@ def american_vol(job: Job[Any], unknown: Unknown, target: float) -> Root | None:
     def miss_at(at: float) -> float:
         return swap.taken * Swap(*swap[:-1], at).solve(level, levels.depths)[0][0] - target
 
+    width = _ENCLOSURE * noise / slope if slope > 0 else math.inf
     for _ in range(_MOST_STEPS):
-        if not abs(miss) < 0.1 * slope * vol:
-            return None
-        vol -= miss / slope
-        if abs(miss := miss_at(vol)) <= noise / 10:
+        if not (width <= reach and abs(miss) + _ENCLOSURE * noise < _STRAIGHT * slope * vol):
             break
-    width = _ENCLOSURE * noise / slope
-    is_inside = unknown.low * root_life <= vol - width and vol + width <= unknown.high * root_life
-    if not (
-        is_inside
-        and width <= reach
-        and miss_at(vol - width) < -noise < noise < miss_at(vol + width)
-    ):
-        return None
-    return Root(Reading(vol / root_life, miss, noise), width / root_life)
+        vol -= miss / slope
+        if not unknown.low * root_life + width <= vol <= unknown.high * root_life - width:
+            break
+        below, above = miss_at(vol - width), miss_at(vol + width)
+        miss = (below + above) / 2
+        if below < -noise < noise < above and abs(miss) <= noise / 10:
+            return Root(Reading(vol / root_life, miss, noise), width / root_life)
+    return None
 
 
 def _swap_of(job: Job[Any]) -> Swap | None:

@@ -37,9 +37,14 @@ def seek_vol(
         vol = vol if low < vol < high else math.sqrt(low * high)
         solved = solve_put(log_spot, rates, vol, gauss, start, depths)
         found, vega = solved[0] - least, solved[5]
+        if math.isnan(found):
+            break
         step = math.log(wanted / found) * found / vega if found > 0 and vega > 0 else vol
         if abs(step) < _NEAR * vol:
             return vol + step, vega
         low, high = (vol, high) if step > 0 else (low, vol)
-        vol += min(max(step, -0.4 * vol), 0.7 * vol)
+        growth = min(max(1 + step / vol, 0.6), 1.7)
+        vol, start = vol * growth, np.empty(len(depths) if low < vol * growth < high else 0)
+        for i in range(len(start)):
+            start[i] = depths[i] * growth
     return 0.0, 0.0
