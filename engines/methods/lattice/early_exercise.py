@@ -33,7 +33,7 @@ def price_early_exercise(
     if priced.lattice.is_off_the_ridges and job.method.tolerance is None:
         ladder = _with_less_patience(ladder)
     wary = is_near or _may_agree_by_luck(job, priced.lattice)
-    model = error_model(priced.lattice.shape, levels.lattice.orders, wary)
+    model = error_model(priced.lattice.shape, levels.lattice.orders, wary, terms.rainbow_legs > 1)
     level, price, error = refine(ladder, model, job.tolerance)
     intrinsic = max(terms.proceeds(terms.amounts), 0.0) if job.contract.can_exercise_today else 0.0
     steps, greeks = steps_at(priced.lattice.shape, level), Greeks()

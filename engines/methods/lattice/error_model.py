@@ -12,6 +12,7 @@ from engines.risk.refinement import ErrorModel, Ladder, Margins, Sample
 
 SOFT_ORDERS = (1.5,)  # soft exercise leaves no error of the first order
 RIDGE_ORDERS = (1.0,)  # the ends of ridges that cross the grid leave one
+_RAINBOW_RESIDUE = 1.1
 _MOST_STEPS = 2**18
 _PRICE_SHARE = 0.25  # of the work limit; the rest is kept for the Greeks
 _PLAIN_CUT_OFF = 0.1  # of the tolerance: what a plain lattice's small ball loses at every level
@@ -35,16 +36,23 @@ def ladder_of(
     )
 
 
-def error_model(shape: Shape, orders: tuple[float, ...], wary: bool = False) -> ErrorModel:
-    return ErrorModel(orders, partial(_margins, shape, orders), wary=wary, noisy=True)
+def error_model(
+    shape: Shape, orders: tuple[float, ...], wary: bool = False, is_rainbow: bool = False
+) -> ErrorModel:
+    return ErrorModel(orders, partial(_margins, shape, orders, is_rainbow), wary=wary, noisy=True)
 
 
-def _margins(shape: Shape, orders: tuple[float, ...], steps: Sequence[float]) -> Margins:
+def _margins(
+    shape: Shape, orders: tuple[float, ...], is_rainbow: bool, steps: Sequence[float]
+) -> Margins:
     # An error of order 1 / steps is this multiple of its own last change.
     to_come = steps[-2] / (steps[-1] - steps[-2])
     # Logarithms ride on soft exercise's leading error, so extrapolation leaves a growing share.
     share = 0.25 * min(max(math.sqrt(steps[-1] / 64), 1.0), 3.0)
     if orders == SOFT_ORDERS and not (shape.off_centre or shape.clock):
+        if is_rainbow and shape.dimensions == 2 and len(steps) == 3:
+            # Its boundaries run straight for long, so coarse lattices are noisy, and may agree.
+            share = _RAINBOW_RESIDUE
         return Margins(0.8 * to_come, 0.2 * to_come, residue=share)
     is_continuous = shape.dates is None or len(shape.dates) > steps[-1]
     has_one_change = bool(orders) and len(steps) == 3
