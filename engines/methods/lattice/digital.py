@@ -42,7 +42,9 @@ def price_bermudan_digital(job: OptionJob) -> Valuation:
     def price_at(level: int) -> float:
         return _price(job, shape, loadings, steps_at(shape, level))
 
-    ladder = ladder_of(job, shape, price_at, _work_factor(shape))
+    ladder = ladder_of(
+        job, shape, price_at, _WORK_FACTOR_ON_A_CLOCK if shape.clock else _WORK_FACTOR
+    )
     level, price, error = refine(ladder, error_model(shape, _ORDERS), job.tolerance)
     on_offer = float(option.payoff(market.spots)) if option.can_exercise_today else 0.0
     greeks, doubts = (
@@ -65,7 +67,7 @@ def _greeks(job: OptionJob, level: int) -> tuple[Greeks, tuple[Notice, ...]]:
     repricings = 2 * ((len(job.market.assets) + 2) ** 2 + bucket_repricings(job))
 
     def cost_at(level: int, _: frozenset[str]) -> Cost:
-        return sweep_cost(shape, level).times(_work_factor(shape) * repricings)
+        return sweep_cost(shape, level).times(_WORK_FACTOR * repricings)
 
     def greeks_at(level: int, names: frozenset[str]) -> Greeks:
         def reprice(moved: OptionJob) -> float:
@@ -107,12 +109,8 @@ def _shape(job: OptionJob, loadings: Floats) -> Shape:
         return shape
     timeline = timeline_of(np.eye(len(loadings)), job.market, job.contract)
     # Rounding leaves a singular market a trace of movement on its other axes.
-    to_z = np.linalg.pinv(loadings, rcond=_SINGULAR)
+    to_z: Floats = np.linalg.pinv(loadings, rcond=_SINGULAR).astype(float)
     return shape._replace(clock=clock_for(timeline, to_z, is_american=False))
-
-
-def _work_factor(shape: Shape) -> float:
-    return _WORK_FACTOR_ON_A_CLOCK if shape.clock else _WORK_FACTOR
 
 
 def _price(job: OptionJob, shape: Shape, loadings: Floats, steps: int) -> float:

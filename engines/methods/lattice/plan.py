@@ -194,7 +194,7 @@ def _steps(shape: Shape, edges: list[float], spacings: Floats, steps: int) -> St
         return shape.clock.bermudan_steps(edges, spacings, shape.dates, longest)
     if shape.clock:
         return shape.clock.american_steps(edges, spacings, steps)
-    knots = [_knots(shape, *edges[k : k + 2], spacings[k], longest) for k in range(len(spacings))]
+    knots = [_knots(shape, edges[k], edges[k + 1], h, longest) for k, h in enumerate(spacings)]
     times = np.concatenate([[1.0], *knots])
     never = np.zeros(len(times), dtype=bool)
     return StepLayout(times, np.cumsum([1, *map(len, knots)]), never, never)

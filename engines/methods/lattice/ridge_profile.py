@@ -11,7 +11,7 @@ import numpy as np
 
 from engines.methods.lattice.moves import LineMoves
 from engines.numerics.arrays import Floats
-from engines.numerics.jit import borrowing, kernel
+from engines.numerics.jit import borrowing, constant, kernel
 
 _PER_SPACING, _MIDDLE = 16, 72  # entries of a table
 _FAINT = 1e-3  # of the rounding on the ridge: where the band about it ends
@@ -81,7 +81,7 @@ def ridge_profile(step: RidgeStep, normal: Floats, drift: float) -> RidgeProfile
 def variance_along(step: RidgeStep, direction: Floats) -> float:
     total = 0.0
     for line in range(len(step.moves.lines)):
-        variance = 2 * _chance(step, line, np.int64(1)) + 8 * _chance(step, line, np.int64(2))
+        variance = 2 * _chance(step, line, constant(1)) + 8 * _chance(step, line, constant(2))
         total += variance * along_line(step, line, direction) ** 2
     return total
 
