@@ -9,12 +9,12 @@ import math
 import re
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from app.resolve.request import resolve
 from benchmarks.timing import table
 from engines.numerics.arrays import Floats
+from engines.numerics.jit import inlined
 from engines.pricing import price
 from engines.products.clauses import TRADING_DAYS
 from engines.valuation import Valuation
@@ -69,7 +69,7 @@ def on_grid(bond: Bond, with_rule: bool = True) -> Valuation:
     return price(resolve(ConvertibleRequest.model_validate(body)).job)
 
 
-@numba.njit
+@inlined
 def _uncallable(bond: Bond, day: int, stock: float) -> float:
     """After any coupon of that day."""
     left, risky = bond.years - day / TRADING_DAYS, bond.rate + bond.hazard
@@ -84,7 +84,7 @@ def _uncallable(bond: Bond, day: int, stock: float) -> float:
     return value + 100 * math.exp(-risky * left) + option / 2
 
 
-@numba.njit
+@inlined
 def _paths(bond: Bond, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """What the call takes on each path, and the discounted share at its end, as a control."""
     daily, last = bond.vol / math.sqrt(TRADING_DAYS), bond.years * TRADING_DAYS

@@ -1,4 +1,4 @@
-"""The terms of a convertible bond, its models, and the details of its answer."""
+"""The terms of a convertible bond, and the details of its answer."""
 
 import re
 from datetime import date
@@ -10,7 +10,6 @@ from schemas.base import (
     MAX_DATES,
     NOT_BOOLEAN,
     OMITTED_IF_EMPTY,
-    Correlation,
     Date,
     Fraction,
     NonNegative,
@@ -18,14 +17,18 @@ from schemas.base import (
     Reply,
     Schema,
     Time,
-    by_name,
-    decimal_within,
     invalid,
 )
 from schemas.clauses import CallTerms as CallTerms
 from schemas.clauses import ConversionWindow as ConversionWindow
 from schemas.clauses import DividendProtection, MakeWholeTerms, MandatoryTerms, ResetTerms
 from schemas.clauses import PutTerms as PutTerms
+from schemas.convertible_models import AyacheForsythVetzal as AyacheForsythVetzal
+from schemas.convertible_models import ChambersLu as ChambersLu
+from schemas.convertible_models import ConvertibleModel as ConvertibleModel
+from schemas.convertible_models import HungWang as HungWang
+from schemas.convertible_models import Quadrinomial as Quadrinomial
+from schemas.convertible_models import TsiveriotisFernandes as TsiveriotisFernandes
 from schemas.dates import day_of
 
 DayCount = Literal["30/360", "30/360 US", "30E/360", "ACT/360", "ACT/365F", "ACT/ACT"]
@@ -79,8 +82,6 @@ def _in_order(holidays: list[date]) -> list[date]:
 _MOST_HOLIDAYS = 200  # in a year
 _PRINTED_RATIO = 1e-3  # how far a term sheet's rounding may move a ratio
 _Holidays = Annotated[list[Date], Field(max_length=MAX_DATES), AfterValidator(_in_order)]
-_Elasticity = Annotated[float, Field(ge=0, le=10), NOT_BOOLEAN]
-_RateVol = Annotated[float, Field(ge=0, le=1), decimal_within(0, 1)]
 
 
 class CouponStep(Schema):
@@ -230,54 +231,6 @@ class ConvertibleContract(Schema):
         for field in ("first_date", "end_of_month", "adjust_accrual"):
             in_use["coupon", field] = getattr(self.coupon, field, None)
         return [loc for loc, value in in_use.items() if value]
-
-
-class AyacheForsythVetzal(Schema):
-    """On default the holder takes the larger of the fallen shares and recovery x face."""
-
-    name: Literal["ayache_forsyth_vetzal"] = "ayache_forsyth_vetzal"
-    stock_drop: Fraction = 1.0
-    """The share of its price that the stock loses on default."""
-    equity_elasticity: _Elasticity = 0.0
-    """k: the hazard rate is scaled by (S / spot)^-k."""
-
-
-class TsiveriotisFernandes(Schema):
-    """What is paid in cash is discounted with the spread, and what is paid in shares without."""
-
-    name: Literal["tsiveriotis_fernandes"] = "tsiveriotis_fernandes"
-    equity_elasticity: _Elasticity = 0.0
-    """The k-factor: the spread is scaled by (S / spot)^-k."""
-
-
-class Quadrinomial(Schema):
-    """A lognormal short rate; the whole value is discounted with it and with the spread."""
-
-    name: Literal["quadrinomial"] = "quadrinomial"
-    rate_vol: _RateVol
-    rate_correlation: Correlation = 0.0
-
-
-class HungWang(Schema):
-    """A lognormal short rate, and default that the stock's drift does not pay for."""
-
-    name: Literal["hung_wang"] = "hung_wang"
-    rate_vol: _RateVol
-
-
-class ChambersLu(Schema):
-    """A lognormal short rate correlated with the stock, whose drift pays for default."""
-
-    name: Literal["chambers_lu"] = "chambers_lu"
-    rate_vol: _RateVol
-    rate_correlation: Correlation = 0.0
-
-
-ConvertibleModel = Annotated[
-    AyacheForsythVetzal | TsiveriotisFernandes | Quadrinomial | HungWang | ChambersLu,
-    Field(discriminator="name"),
-    by_name("ayache_forsyth_vetzal"),
-]
 
 
 class CashFlow(Reply):

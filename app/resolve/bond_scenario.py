@@ -28,7 +28,10 @@ def with_days_passed(
             "price and pnl leave them out"
         )
         notices.append(Notice("coupon_passed", message))
-    multiple, cash = _adjustments(before, years, spot)
+    if bond.maturity == 0:  # a reset on the last day has nothing left to wait for
+        bond = replace(bond, resets=())
+    passed = before.contract.resets[: len(before.contract.resets) - len(bond.resets)]
+    multiple, cash = _adjustments(before, passed, years, spot)
     if multiple != 1:
         bond = with_ratio_multiplied(bond, multiple)
         message = (
@@ -43,12 +46,13 @@ def with_days_passed(
     return replace(after, contract=bond)
 
 
-def _adjustments(job: ConvertibleJob, years: float, spot: float) -> tuple[float, float]:
+def _adjustments(
+    job: ConvertibleJob, resets: tuple[Reset, ...], years: float, spot: float
+) -> tuple[float, float]:
     """The multiple of the ratio after these years, and the cash paid for dividends in them."""
     bond, terms = job.contract, job.contract.protection
-    coming = len(bond.rolled(years).resets)
     events: list[Dividend | Reset] = [*job.market.dividends(0, years)] if terms else []
-    events += bond.resets[: len(bond.resets) - coming]
+    events += resets
     times = np.array(sorted({0.0, years, *job.market.assets[0].yield_curve.changes(years)}))
     from_yield = float(protected_yields(bond, job.market, times)[-1])
     pays_cash = terms is not None and terms.pays_cash

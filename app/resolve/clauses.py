@@ -98,6 +98,9 @@ def resets(bond: ConvertibleContract, clock: Clock, maturity: float) -> tuple[Re
     """Those before today are in the conversion price already."""
     given = [reset.time for reset in bond.resets]
     times = _in_order(given, clock, ("contract", "resets"), "time", maturity)
+    if maturity == 0 and 0 in times:
+        message = "the bond matures today, so give the conversion price that this reset has set"
+        raise Refusal("invalid_request", message, ("contract", "resets", times.index(0), "time"))
     return tuple(
         Reset(time, max(r.floor_price, _NO_FLOOR * bond.face / bond.ratio), r.gearing, r.trigger)
         for time, r in zip(times, bond.resets, strict=True)
@@ -106,8 +109,9 @@ def resets(bond: ConvertibleContract, clock: Clock, maturity: float) -> tuple[Re
 
 
 def protection(bond: ConvertibleContract) -> Protection | None:
-    terms = bond.dividend_protection
-    return terms and Protection(terms.threshold, terms.kind == "cash", terms.direction == "both")
+    if (terms := bond.dividend_protection) is None:
+        return None
+    return Protection(terms.threshold, terms.kind == "cash", terms.direction == "both")
 
 
 def checked_protection(bond: Convertible, market: MarketData) -> Iterator[Notice]:

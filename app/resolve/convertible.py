@@ -107,7 +107,7 @@ class _TermSheet:
             keeps_coupon=terms.conversion.keeps_coupon,
             contingency=contingency(terms, self._time, self.maturity),
             make_whole=make_whole(terms, self._plain_time),
-            mandatory=mandatory and Mandatory(mandatory.lower_price, mandatory.upper_price),
+            mandatory=Mandatory(**vars(mandatory)) if mandatory else None,
             resets=resets(terms, self._time, self.maturity),
             protection=protection(terms),
             frequency=terms.coupon.frequency if terms.coupon else 1,

@@ -5,14 +5,15 @@ engines/products/soft_call.py stop the walk at the mean level at which the rule 
 """
 
 import math
+from collections.abc import Callable
 
-import numba
 import numpy as np
 from scipy.optimize import least_squares
 from scipy.special import ndtr
 
 from benchmarks.timing import table
 from engines.numerics.arrays import Floats, Ints
+from engines.numerics.jit import inlined
 from engines.products import soft_call
 from engines.products.soft_call import ONE_DAY_OVERSHOOT, overshoot
 
@@ -21,7 +22,7 @@ _WALKS = 40_000
 _FAR_BELOW = -4.0  # from here down, the start no longer matters to how the trigger is crossed
 
 
-@numba.njit
+@inlined
 def stopping_level(needed: int, window: Ints, level: float, rng: np.random.Generator) -> float:
     """`window` marks the days above the trigger, the oldest first. It is overwritten."""
     above, day = window.sum(), 0
@@ -34,7 +35,7 @@ def stopping_level(needed: int, window: Ints, level: float, rng: np.random.Gener
     return level
 
 
-@numba.njit
+@inlined
 def stopping_levels(
     rule: tuple[int, int], counted: int, start: float, walks: int, rng: np.random.Generator
 ) -> Floats:
@@ -46,7 +47,7 @@ def stopping_levels(
     return levels
 
 
-@numba.njit
+@inlined
 def _opening_loss(rule: tuple[int, int], barrier: float, rng: np.random.Generator) -> float:
     """How much lower than the barrier the rule stops walks, summed over all levels at opening."""
     reach, total, window = 4 * math.sqrt(rule[1]), 0.0, np.zeros(rule[1], np.int64)
@@ -85,7 +86,7 @@ def run() -> str:
         for height in (0.4, 0.9, 1.5)
     ]
     means = [stopping_levels(*count, _WALKS // 10, rng).mean() for count in counts]
-    misfits = {
+    misfits: dict[tuple[str, ...], Callable[[Floats], Floats]] = {
         ("SCATTER", "STRICT_SCATTER"): lambda x: x[0] + (x[1] - x[0]) * strictness**4 - scatters,
         ("OPENING",): lambda x: (
             np.sqrt(watched - 1 - x[0] * (needed - 1) + ONE_DAY_OVERSHOOT**2) - np.sqrt(drops)
@@ -96,9 +97,9 @@ def run() -> str:
     }
     rows = []
     for names, misfit in misfits.items():
-        in_use = [getattr(soft_call, name) for name in names]
+        in_use = np.array([getattr(soft_call, name) for name in names])
         best, worst = least_squares(misfit, in_use).x.round(2).tolist(), abs(misfit(in_use)).max()
-        rows.append([", ".join(names), in_use, best, f"{worst:.2f}"])
+        rows.append([", ".join(names), in_use.tolist(), best, f"{worst:.2f}"])
     return table(["Constant", "In use", "Fit", "Largest misfit in use"], rows)
 
 

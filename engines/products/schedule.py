@@ -94,6 +94,11 @@ def _bond_schedule(bond: Convertible, market: Market, also: Iterable[float]) -> 
         paid[previous] += coupon.amount
     if bond.keeps_coupon == "none" and not bond.mandatory:
         final_coupon, paid[-1] = paid[-1], 0.0
+    elif len(times) == 1:  # today's event is never crossed, so each choice carries the coupon
+        final_coupon, paid[-1] = paid[-1], 0.0
+        conditions = [
+            c._replace(cash=c.cash + final_coupon * (c.kind >= CONVERSION)) for c in conditions
+        ]
     called = [
         c._replace(kind=CONVERSION) for c in conditions if c.kind == CALLED and not c.makes_whole
     ]

@@ -69,14 +69,14 @@ def solve_anywhere(
     (calls, shares, exercises), (values, _, outcomes) = rights, line
     for _ in range(tries):
         _copy_rows(system, known)
-        for i in range(len(values)):
-            if outcomes[i] != HELD:
-                floor = max(shares[i], exercises[i])
-                paid = max(calls[i], floor) if outcomes[i] == CALL else floor
+        for node in range(len(values)):
+            if outcomes[node] != HELD:
+                floor = max(shares[node], exercises[node])
+                paid = max(calls[node], floor) if outcomes[node] == CALL else floor
                 if abs(paid) < np.inf:
-                    offset[i], link[i], ratio[i] = paid, 0.0, 0.0
+                    offset[node], link[node], ratio[node] = paid, 0.0, 0.0
                 else:
-                    outcomes[i] = HELD
+                    outcomes[node] = HELD
         eliminate(offset, link, ratio, constant(0), len(values) - 1, 0.0)
         value, has_converged = 0.0, True
         for node in range(len(values) - 1, -1, -1):

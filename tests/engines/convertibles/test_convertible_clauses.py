@@ -37,6 +37,18 @@ def test_converting_at_maturity_may_keep_the_last_coupon(kept):
     assert_worth(coupons(4, 4, 4) + better_of(100, 100, 3), terms)
 
 
+@pytest.mark.parametrize(
+    ("terms", "worth"),
+    [
+        ({}, 120),
+        ({"conversion": {"keeps_coupon": "final"}}, 124),
+        ({"mandatory": {"lower_price": 150, "upper_price": 200}, "conversion_ratio": None}, 84),
+    ],
+)
+def test_a_bond_that_matures_today_pays_a_kept_coupon(terms, worth):
+    assert value({"maturity": 0, "coupon": ANNUAL, **terms}, spot=120).price == pytest.approx(worth)
+
+
 @pytest.mark.parametrize("kept", ["none", "accrued"])
 def test_a_forced_conversion_may_pay_accrued_interest(kept):
     call, interest = {"start": 0, "end": 0.8, "price": 100, "trigger": 1.3}, 4 * (kept == "accrued")

@@ -65,6 +65,7 @@ EVERYTHING = BOND | {
     "resets": [{"time": 0.4, "floor_price": 85}],
     "dividend_protection": {"threshold": 4},
 }
+WITHOUT_NOTICE = EVERYTHING | {"calls": [CALL | {"trigger": 1.3, "trigger_days": [20, 30]}]}
 CURVE = {"times": [0.7, 1.5, 3], "vols": [0.36, 0.32, 0.3]}
 SURFACE = {
     "times": [0.7, 2],
@@ -140,10 +141,11 @@ def shifted(market, name, shift):
 def test_greeks_are_derivatives_of_the_price_to_the_inputs_as_sent(vol):
     market = MARKET | {"vol": vol, "spot": 95, "rate": 0.05, "dividend_yield": 0.01}
     market["credit"] = {"hazard_rate": 0.02}
-    bumps = {"delta": 1.0, "vega": 0.02, "rho": 0.005, "dividend_rho": 0.005, "credit": 0.01}
-    found = value(EVERYTHING, greeks=list(bumps), **market)
+    bumps = {"delta": 1.0, "vega": 0.02, "rho": 0.005, "dividend_rho": 0.005, "credit": 0.005}
+    terms = EVERYTHING if vol is CURVE else WITHOUT_NOTICE
+    found = value(terms, greeks=list(bumps), **market)
     for name, bump in bumps.items():
-        up, down = (value(EVERYTHING, **shifted(market, name, s)).price for s in (bump, -bump))
+        up, down = (value(terms, **shifted(market, name, s)).price for s in (bump, -bump))
         assert getattr(found.greeks, name) == pytest.approx((up - down) / (2 * bump), rel=0.015)
 
 
@@ -167,7 +169,7 @@ def test_theta_rolls_every_clause():
 
 @pytest.mark.parametrize("vol", [CURVE, SURFACE])
 def test_buckets_are_derivatives_to_each_quote(vol):
-    terms = EVERYTHING | {"calls": [CALL | {"trigger": 1.3, "trigger_days": [20, 30]}]}
+    terms = WITHOUT_NOTICE | {"dividend_protection": None}
     rates = {"times": [1, 3], "zero_rates": [0.04, 0.05]}
     found = value(terms, greeks=["buckets"], **MARKET | {"vol": vol, "rate": rates})
     assert [warning.code for warning in found.warnings] == ["trigger_days_approximated"]

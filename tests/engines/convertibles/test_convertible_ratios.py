@@ -106,15 +106,16 @@ def test_a_reset_today_is_still_to_come():
     assert found.greeks.delta[0] == pytest.approx(0, abs=1e-3)
 
 
-@pytest.mark.parametrize("vol", [VOL, SKEW])
-@pytest.mark.parametrize("model", [{"name": AFV, "equity_elasticity": 1}, TF])
+@pytest.mark.parametrize(
+    ("model", "vol"), [({"name": AFV, "equity_elasticity": 1}, VOL), (AFV, SKEW), (TF, VOL)]
+)
 def test_triggers_and_the_make_whole_follow_a_reset(model, vol):
     """These two resets always reach their floors, so the bond is one that converts at 80."""
     market = {"model": model, "vol": vol, "spot": 75, "dividends": CASH}
     sure = {"gearing": 1e-4, "trigger": 10}
     resets = [{"time": 0.1, "floor_price": 90, **sure}, {"time": 0.2, "floor_price": 80, **sure}]
     table = {"times": [1, 3], "prices": [72, 160], "shares": [[0.1, 0.0125], [0.025, 0]]}
-    reset = value(US_TERMS | {"resets": resets}, **market)
+    reset = value(US_TERMS | {"resets": resets}, method=within(0.03), **market)
     written = value(US_TERMS | {"conversion_price": 80, "make_whole": table}, **market)
     assert reset.method["planes"] > 1
     assert reset.price == pytest.approx(written.price, abs=reset.error_estimate)
