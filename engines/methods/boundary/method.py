@@ -12,7 +12,7 @@ from engines.models.terms import DriftAndCovariance, Terms, to_assets
 from engines.numerics.arrays import Floats
 from engines.numerics.jit import kernel
 from engines.products.payoffs import Geometric, WeightedSum
-from engines.risk.convergence import GreekLadder, converge_greeks
+from engines.risk.convergence import FLOOR, GreekLadder, converge_greeks
 from engines.risk.exposure import Weighed, weigh
 from engines.valuation import Greeks, Notice, Valuation
 
@@ -65,10 +65,18 @@ def _greeks(
     def greeks_at(each: int, _: frozenset[str]) -> Greeks:
         return Greeks(*_weighed(*inputs, constants, levels.solved[each]))
 
-    coarse, fine = levels.solved[level - 1 : level + 1]
-    if all(abs(a - b) <= _CLOSE * abs(b) for a, b in zip(coarse[:-1], fine, strict=False)):
+    if _agree(swap, *levels.solved[level - 1 : level + 1]):
         return greeks_at(level, job.greeks), ()
     return converge_greeks(job, GreekLadder(greeks_at, lambda each, _: levels.cost_at(each)), level)
+
+
+def _agree(swap: Swap, coarse: Solved, fine: Solved) -> bool:
+    """Under a strong drift theta is the small difference of large terms, so it has its own test."""
+    drift, sigma = swap.taken_yield - swap.given_yield, swap.sigma
+    theta_gap = drift * (fine[1] - coarse[1]) + sigma * sigma / 2 * (fine[2] - coarse[2])
+    return abs(theta_gap) <= _CLOSE * FLOOR * sigma / 5 and all(
+        abs(a - b) <= _CLOSE * abs(b) for a, b in zip(coarse[:-1], fine, strict=False)
+    )
 
 
 @kernel

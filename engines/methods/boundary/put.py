@@ -24,6 +24,7 @@ NO_DEPTHS = np.empty(0)
 # The limits within which the method has been checked. Rates and volatility count over the life.
 _LEAST_RATE, _MOST_RATE, _LEAST_YIELD = 1e-9, 30.0, -3.0
 _LEAST_VOL, _MOST_VOL = 1e-6, 12.0
+_MOST_VOL_WITHOUT_RATE = 1.5  # where a negative yield alone invites exercise, rho is touchy
 _MOST_DRIFT = 300.0  # standard deviations
 
 
@@ -55,6 +56,7 @@ class Swap(NamedTuple):
             and _LEAST_YIELD < rate < _MOST_RATE
             and _LEAST_YIELD < paid < _MOST_RATE
             and _LEAST_VOL + abs(rate - paid) / _MOST_DRIFT < vol < _MOST_VOL
+            and (vol < _MOST_VOL_WITHOUT_RATE or rate > -paid / 100 or self.is_never_exercised)
             and 1e-100 * taken < given < 1e100 * taken
         )
 

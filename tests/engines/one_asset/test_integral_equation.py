@@ -153,6 +153,12 @@ def test_what_has_no_single_smooth_boundary_goes_another_way(task, name):
     assert abs(found.price - expected.price) <= found.error_estimate + expected.error_estimate
 
 
+def test_a_volatile_call_under_a_negative_rate_has_a_sane_dividend_rho():
+    found = price(vanilla(1, 17, 1825, -0.007, 0.0, 1.5))
+    assert -5 * 100 <= found.greeks.dividend_rho[0] < 0
+    assert found.warnings == ()
+
+
 def test_a_tolerance_below_rounding_is_told():
     found = price(vanilla(*CASES[0], 1e-15))
     assert [warning.code for warning in found.warnings] == ["not_converged"]
