@@ -165,6 +165,13 @@ def test_three_assets_watched_at_expiry_match_the_simulation():
     assert_same_price(by_formula(note), row.value(row.with_own_default(note)), most=1e-8)
 
 
+def test_a_job_without_barriers_is_refused_for_its_own_reason():
+    paying = replace(SECOND, dividends=(Dividend(0.5, 1.0),))
+    for asked, reason in ((job(SPREAD), "and a strike"), (job(CALL, paying), "cash dividends")):
+        with pytest.raises(Refusal, match=reason):
+            by_formula(asked)
+
+
 def test_of_two_equal_legs_only_one_is_paid():
     barriers = knock("in", (70.0, 70.0), times=(1.0,))
     twins = by_formula(job(WORST_PUT, SECOND, SECOND, correlation=1.0, barriers=barriers))

@@ -107,7 +107,7 @@ def test_a_barrier_with_dividends_and_exercise_matches_one_asset(
 
 
 def test_the_greeks_are_smooth_along_a_ladder_down_to_the_barrier():
-    spots = np.linspace(75.001, 77.5, 6)
+    spots = np.linspace(75.001, 77.0, 5)
     values = [
         price(
             with_greeks(

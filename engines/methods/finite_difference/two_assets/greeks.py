@@ -7,7 +7,6 @@ from itertools import combinations
 import numpy as np
 
 from engines.job import OptionJob
-from engines.market import VolSurface
 from engines.methods.finite_difference.two_assets.moves import (
     Moves,
     moves_over,
@@ -25,6 +24,7 @@ from engines.methods.finite_difference.two_assets.readout import AtSpots
 from engines.methods.finite_difference.two_assets.sheet import Sheet
 from engines.numerics.arrays import Floats
 from engines.risk.bumping import Bumps, bumped_greeks
+from engines.risk.smile_shift import with_smile_shifted
 from engines.valuation import Greeks
 
 _BUMPS = Bumps(spot=1e-6, vol=1e-6, rate=1e-6, correlation=1e-6, time=1e-6, one_sided=True)
@@ -90,9 +90,7 @@ def gamma_from_smiles(
     def shifted(sign: int, *indices: int) -> tuple[float, Floats]:
         moved = market
         for index in indices:
-            surface = market.assets[index].vol
-            assert isinstance(surface, VolSurface)
-            moved = moved.with_asset(index, vol=replace(surface, spot_shift=sign * shifts[index]))
+            moved = with_smile_shifted(moved, index, sign * shifts[index])
         return revalue(replace(job, market=moved))
 
     for i in smiles:
