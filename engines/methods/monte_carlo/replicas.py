@@ -30,7 +30,7 @@ class Estimate(NamedTuple):
     bias: float
 
 
-class _Run(NamedTuple):
+class _Series(NamedTuple):
     halvings: int
     is_blurred: bool
 
@@ -45,16 +45,16 @@ class Replicas:
     def __init__(self, job: OptionJob, timeline: Timeline) -> None:
         self._job, self.spent, self.fewest_halvings = job, 0.0, fewest_halvings(job, timeline)
         self.timeline_at, self._sampler_for = cache(timeline.halved), cache(self._sampler)
-        self._sums: dict[_Run, list[Floats]] = {}
+        self._sums: dict[_Series, list[Floats]] = {}
         self._is_thinned = self.fewest_halvings > 0 and not timeline.bridged[1]
 
     def cost(self, halvings: int, doublings: int) -> Cost:
         """Of the paths that have not been run yet."""
         runs = {
-            _Run(each, self._is_thinned): self._fewer(doublings) for each in range(halvings + 1)
+            _Series(each, self._is_thinned): self._fewer(doublings) for each in range(halvings + 1)
         }
         work = memory = 0.0
-        for run, wanted in (runs | {_Run(0, False): doublings}).items():
+        for run, wanted in (runs | {_Series(0, False): doublings}).items():
             if wanted >= (done := len(self._sums.get(run, ()))):
                 paths = REPLICAS * FEWEST_POINTS * (2**wanted - 2**done // 2)
                 cost = sampling_cost(self._job, self.timeline_at(run.halvings), paths)
@@ -63,9 +63,9 @@ class Replicas:
 
     def estimate(self, halvings: int, doublings: int) -> Estimate:
         self.spent += self.cost(halvings, doublings).work
-        runs = [_Run(each, self._is_thinned) for each in range(halvings + 1)]
+        runs = [_Series(each, self._is_thinned) for each in range(halvings + 1)]
         means = np.array([self._means(run, self._fewer(doublings)) for run in runs])
-        prices = list(means - means[0] + self._means(_Run(0, False), doublings))
+        prices = list(means - means[0] + self._means(_Series(0, False), doublings))
         limits = extrapolate([2**each for each in range(len(prices))], prices, FIRST_ORDER)
         unseen = self._unseen(REPLICAS * FEWEST_POINTS * 2**doublings)
         corrections = np.diff(means.mean(axis=1)).tolist()
@@ -74,12 +74,12 @@ class Replicas:
     def _fewer(self, doublings: int) -> int:
         return max(doublings - _THINNING[self.fewest_halvings] * self._is_thinned, 0)
 
-    def _sampler(self, run: _Run) -> Sampler:
+    def _sampler(self, run: _Series) -> Sampler:
         timeline = self.timeline_at(run.halvings)
         blurs = Widths(self._job, timeline, _FINENESS).blurs() if run.is_blurred else None
         return Sampler(self._job, timeline, blurs)
 
-    def _means(self, run: _Run, doublings: int) -> Floats:
+    def _means(self, run: _Series, doublings: int) -> Floats:
         sums, sampler = self._sums.setdefault(run, []), self._sampler_for(run)
         while len(sums) <= doublings:
             last = FEWEST_POINTS * 2 ** len(sums)
