@@ -167,7 +167,8 @@ def test_three_assets_watched_at_expiry_match_the_simulation():
 
 def test_a_job_without_barriers_is_refused_for_its_own_reason():
     paying = replace(SECOND, dividends=(Dividend(0.5, 1.0),))
-    for asked, reason in ((job(SPREAD), "and a strike"), (job(CALL, paying), "cash dividends")):
+    exchange = job(WeightedSum(1, 0.0, (1.0, -1.0)), FIRST, paying)
+    for asked, reason in ((job(SPREAD), "and a strike"), (exchange, "cash dividends")):
         with pytest.raises(Refusal, match=reason):
             by_formula(asked)
 
