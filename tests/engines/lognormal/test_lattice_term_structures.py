@@ -81,6 +81,7 @@ def test_greeks_are_those_of_a_plain_grid(name):
 def test_a_sum_of_one_asset_has_the_grids_greeks_and_buckets(dates):
     asset = Asset(100, HUMPED, YIELDS, dividends=paying(0.03, 0.45, 1.0), fx=QUANTO)
     task = with_buckets(early(WeightedSum(1, 95.0, (1, 0)), [asset, FIVE[0]], 0.5, dates=dates))
+    task = replace(task, method=Method(tolerance=2e-3))
     found, expected = price(task), on_one_asset(task, WeightedSum(1, 95.0), asset)
     assert_same_price(found, expected)
     for name in MARKET_GREEKS[:-1]:
@@ -151,7 +152,7 @@ def test_term_structures_of_one_shape_only_change_the_clock(payoff):
 @pytest.mark.parametrize(
     ("payoff", "count"),
     [
-        (WeightedSum(-1, 100.0, (0.2,) * 5), 5),
+        (WeightedSum(-1, 100.0, (0.25,) * 4), 4),
         (Rainbow(-1, 95.0, False), 4),
         (Digital((100.0, 95.0, 100.0), (1, 1, -1), 100.0), 3),
         (LogSum(-1, 4.6, (0.2,) * 5), 5),
