@@ -90,14 +90,13 @@ def test_greeks_under_a_surface_hold_its_quotes():
     assert_same_greeks(body, simulated(body), chosen(body), 0.01, 0.02)
 
 
-def test_delta_and_gamma_follow_the_grid_down_to_the_barrier():
-    barriers = {"knock": "in", "below": [70, 70]}
-    for spot in (70.05, 72, 78):
-        assets = [STOCKS[0] | {"spot": spot}, STOCKS[1]]
-        body = worst_of(barriers, assets, greeks=["delta", "gamma"])
-        found, reference = simulated(body).greeks, chosen(body).greeks
-        assert found.delta == pytest.approx(reference.delta, abs=0.01)
-        assert found.gamma == pytest.approx(reference.gamma, abs=2.5e-3)
+@pytest.mark.parametrize("spot", [70.05, 72, 78])
+def test_delta_and_gamma_follow_the_grid_down_to_the_barrier(spot):
+    assets = [STOCKS[0] | {"spot": spot}, STOCKS[1]]
+    body = worst_of({"knock": "in", "below": [70, 70]}, assets, greeks=["delta", "gamma"])
+    found, reference = simulated(body).greeks, chosen(body).greeks
+    assert found.delta == pytest.approx(reference.delta, abs=0.01)
+    assert found.gamma == pytest.approx(reference.gamma, abs=2.5e-3)
 
 
 def test_buckets_agree_with_the_formulas():
