@@ -16,6 +16,7 @@ from engines.registry.row import OPTIONS, Row
 from engines.registry.samples import samples
 from engines.risk.buckets import reconciled
 from engines.risk.chain_rule import in_quoted_units
+from engines.risk.pauses import vega_doubts
 from engines.valuation import Notice, Valuation
 
 _ROWS_BY_NAME = {row.name: [r for r in TABLE if r.name == row.name] for row in TABLE}
@@ -112,7 +113,9 @@ def _value(row: Row, job: Job[Any]) -> Valuation:
         if asset.has_surface and (change := market.smiles(index).adjustment)
     )
     greeks = in_quoted_units(job, valuation.greeks)
-    return replace(valuation, greeks=greeks, warnings=(*adjusted, *valuation.warnings))
+    return replace(
+        valuation, greeks=greeks, warnings=(*adjusted, *valuation.warnings, *vega_doubts(job))
+    )
 
 
 def _check_cost(row: Row, job: Job[Any]) -> None:

@@ -23,6 +23,7 @@ _auto = partial(
     assets=(1, 50),
     parameters=("tolerance",),
     finds_buckets=True,
+    needs=Feature.AVERAGING,
 )
 _FORMULAS = (
     _auto(

@@ -30,6 +30,7 @@ ROWS = (
             _NORMAL | {Feature.VOL_CURVE},
             assets=(1, 50),
             objection=why_not_bachelier,
+            needs=Feature.NORMAL,
         )
     ),
     *_also_by_name(
@@ -39,6 +40,7 @@ ROWS = (
             ("vanilla", "digital"),
             _OWN_FORWARD | {Feature.SURFACE, Feature.CASH_DIVIDENDS},
             objection=why_not_on_the_smile,
+            needs=Feature.SURFACE,
         )
     ),
     _auto(
@@ -48,6 +50,7 @@ ROWS = (
         _NORMAL | {Feature.VOL_CURVE, Feature.BARRIER, Feature.BARRIERS, Feature.ONE_TOUCH},
         assets=(1, 5),
         objection=why_not_a_normal_sum,
+        needs=Feature.NORMAL,
     ),
     _auto(
         "An extrapolated finite-difference grid for one asset.",

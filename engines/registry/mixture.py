@@ -40,6 +40,7 @@ def state_by_state(rows: Sequence[Row]) -> Row:
         objection=objection,
         cost=cost if first.cost else None,
         delegates=True,
+        needs=None if first.name == "auto" else first.needs,
         least_share=None,
     )
     if first.name != "auto":

@@ -39,7 +39,8 @@ class Row:
 
     A market that the row does not honour is served if it has an exact textbook equivalent. A row
     that `finds_buckets` gives them itself, and rho to par yields; any other is run again for them.
-    One that `delegates` leaves all of this to the rows that it calls.
+    One that `delegates` leaves all of this to the rows that it calls. One that `needs` a feature
+    serves no job without it, and has no say in why such a job is refused.
     """
 
     name: str
@@ -55,6 +56,7 @@ class Row:
     cost: Callable[[Job[Any]], Cost] | None = None
     finds_buckets: bool = False
     delegates: bool = False
+    needs: StrEnum | None = None
     least_share: Callable[[Job[Any]], float] | None = None
 
     def with_own_default(self, job: Job[Any]) -> Job[Any]:
@@ -90,6 +92,8 @@ class Row:
         if not fewest <= count <= most:
             span = fewest if fewest == most else f"{fewest} to {most}"
             return f"it takes {span} assets, not {count}"
+        if self.needs and self.needs not in features_of(job):
+            return f"it needs {self.needs}"
         job = self._as_priced(job)
         if not self.delegates and (unhonoured := features_of(job) - self.honours):
             return f"it does not take {' or '.join(sorted(unhonoured))}"
@@ -111,6 +115,6 @@ class Row:
             job.model.name in self.models,
             job.contract.exercise in self.exercises,
             self.assets[0] <= len(job.market.assets) <= self.assets[1],
+            self.needs is None or self.needs in features,
             -len(features - self.honours),
-            -len(self.honours - features),
         )

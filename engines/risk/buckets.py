@@ -6,6 +6,7 @@ A method's `Greeks.buckets` holds an array for `rate`, for `credit` and for each
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,8 @@ from engines.market import Market, VolCurve
 from engines.numerics.arrays import Floats
 from engines.valuation import Greeks, Notice, Valuation
 
+# A surface with more directions is bumped in bands of strikes: so many, over all its dates.
+_MOST_DIRECTIONS, _BANDS = 250, 90
 _AGREEMENT = 0.01  # between a Greek and the sum of its buckets
 
 
@@ -45,9 +48,7 @@ def pillars_of(job: Job[Any]) -> dict[str, Pillars]:
 
         if not asset.has_surface:
             return of_curve(asset.vol_curve.times, moved)
-        return Pillars(
-            asset.quoted_vols.shape, moved, lambda: market.smiles(index).directions(expiry)
-        )
+        return Pillars(asset.quoted_vols.shape, moved, lambda: _on_a_surface(job, index))
 
     found = {"rate": of_curve(market.rate.times, market.with_rate_shifted)}
     if market.credit:
@@ -55,6 +56,14 @@ def pillars_of(job: Job[Any]) -> dict[str, Pillars]:
             market.credit.curve.times, lambda s: with_credit_shifted(market, s)
         )
     return found | {f"vol.{index}": of_vols(index) for index in range(len(market.assets))}
+
+
+def banded_buckets(job: Job[Any]) -> tuple[Notice, ...]:
+    """For a method on one asset that reprices for its buckets."""
+    if not ("buckets" in job.greeks and job.market.assets[0].has_surface and _is_large(job, 0)):
+        return ()
+    message = "on a surface this large, each vol bucket is a share of that of a band of strikes"
+    return (Notice("greeks_approximate", message),)
 
 
 def bucket_repricings(job: Job[Any]) -> int:
@@ -119,3 +128,25 @@ def _one_by_one(times: tuple[float, ...], until: float) -> Iterator[tuple[Floats
     for pillar in range(min(int(np.searchsorted(times, until)) + 1, len(times))):
         unit = np.eye(1, len(times), pillar)[0]
         yield unit, unit
+
+
+def _is_large(job: Job[Any], index: int) -> bool:
+    directions = job.market.smiles(index).directions(job.contract.expiry)
+    return next(islice(directions, _MOST_DIRECTIONS, None), None) is not None
+
+
+def _on_a_surface(job: Job[Any], index: int) -> Iterator[tuple[Floats, Floats]]:
+    """Bands overlap as hats that add up to 1, so that a date's buckets keep their exact sum."""
+    asset, expiry = job.market.assets[index], job.contract.expiry
+    if not _is_large(job, index):
+        yield from job.market.smiles(index).directions(expiry)
+        return
+    is_quoted = ~np.isnan(asset.quoted_vols)
+    dates = min(int(np.searchsorted(asset.vol_curve.times, expiry)) + 1, len(is_quoted))
+    for date, row in enumerate(is_quoted[:dates]):
+        places = np.linspace(0, 1, row.sum())
+        bands = min(max(_BANDS // dates, 1), len(places))
+        for peak in np.eye(bands):
+            hat = np.zeros(is_quoted.shape)
+            hat[date, row] = np.interp(places, np.linspace(0, 1, bands), peak)
+            yield hat, hat / hat.sum()

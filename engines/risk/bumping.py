@@ -14,6 +14,7 @@ from engines.market import Market
 from engines.market.snapshot import EIGENVALUE_SLACK, smallest_eigenvalue
 from engines.numerics.arrays import Floats
 from engines.risk.buckets import pillars_of, totals_of, with_credit_shifted, with_vol_shifted
+from engines.risk.pauses import WIDE_VOL_BUMP, pauses
 from engines.valuation import Greeks
 
 # A larger bump of one quote among close strikes is a butterfly arbitrage.
@@ -95,7 +96,9 @@ class _Bumper(Generic[C]):
         if near is None:
             message = f"this method cannot move the inputs to find {name}{''.join(causes[:1])}"
             raise Refusal("greek_unavailable", f"{message}; leave it out of greeks", ("greeks",))
-        far, base = None if self.bumps.one_sided else price_at(2 * step), self.base
+        # A wide bump is there because the price is not smooth, so it is not extrapolated.
+        is_wide = name in ("vega", "buckets") and self._has_a_pause
+        far, base = None if self.bumps.one_sided or is_wide else price_at(2 * step), self.base
         return (near - base) / step if far is None else (4 * near - 3 * base - far) / (2 * step)
 
     def _slope(self, name: str, moved: Callable[[float], Market | None], bump: float) -> float:
@@ -106,7 +109,12 @@ class _Bumper(Generic[C]):
 
     def _vol_bump(self, index: int) -> float:
         asset = self.job.market.assets[index]
-        return self.bumps.vol * (self._sizes()[index] / asset.units if asset.is_normal else 1.0)
+        bump = max(self.bumps.vol, WIDE_VOL_BUMP * pauses(self.job, index))
+        return bump * (self._sizes()[index] / asset.units if asset.is_normal else 1.0)
+
+    @property
+    def _has_a_pause(self) -> bool:
+        return any(pauses(self.job, index) for index in range(len(self.job.market.assets)))
 
     def _sizes(self) -> Floats:
         return self.job.market.sizes(self.job.contract.expiry)

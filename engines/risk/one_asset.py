@@ -10,6 +10,7 @@ from engines.job import Job, OptionJob
 from engines.market import VolSurface
 from engines.products.one_asset import Claim, exercise_value
 from engines.risk.bumping import Bumps, bumped_greeks
+from engines.risk.smile_shift import with_smile_shifted
 from engines.valuation import Greeks
 
 # An option this close to its payoff, as a share of the spot, is exercised.
@@ -77,8 +78,7 @@ def with_smile_moving(
     soon = min(life, float(surface.times[0]))  # the narrowest smile must not notice the shift
     shift = max(_SMILE_SHIFT * min(asset.black_vol(soon) * soon**0.5, 1.0), 1e-6)
     up, down = (
-        revalue(replace(job, market=job.market.with_asset(0, vol=replace(surface, spot_shift=s))))
-        for s in (shift, -shift)
+        revalue(replace(job, market=with_smile_shifted(job.market, 0, s))) for s in (shift, -shift)
     )
     step = shift * asset.spot
     bend = (up.delta - down.delta) / step + (up.price - 2 * base.price + down.price) / step**2

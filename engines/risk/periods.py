@@ -14,11 +14,9 @@ from engines.market import Market
 from engines.numerics.arrays import Floats
 from engines.risk.bumping import Bumps, bumped_greeks
 from engines.risk.exposure import Exposure
-from engines.valuation import Greeks, Notice
+from engines.valuation import Greeks
 
 _BUMPS = Bumps(vol=1e-6, rate=1e-6)
-_WIDE_BUMPS = Bumps(vol=0.01, rate=1e-6, one_sided=True)
-_STILL = 0.02  # of the quoted volatility: a forward one that may be zero but for rounding
 
 
 def greeks_by_period(
@@ -46,38 +44,7 @@ def greeks_by_period(
         correlation=pairs * (1 - np.eye(len(spots))),
     )
     asked = replace(job, greeks=job.greeks - {"fx_delta"})  # which follows from delta
-    greeks = bumped_greeks(asked, to_first_order, 0.0, _BUMPS, known)
-    if greeks.vega is None or not (pausing := _pausing(job)):
-        return greeks
-    wide = bumped_greeks(asked, to_first_order, 0.0, _WIDE_BUMPS, known)
-    assert wide.vega is not None
-    greeks.vega[pausing] = wide.vega[pausing]
-    if not (greeks.buckets and wide.buckets):
-        return greeks
-    buckets = {name: wide.buckets[name] for name in (f"vol.{index}" for index in pausing)}
-    return replace(greeks, buckets={**greeks.buckets, **buckets})
-
-
-def vega_doubts(job: OptionJob) -> tuple[Notice, ...]:
-    if "vega" not in job.greeks or not (pausing := _pausing(job)):
-        return ()
-    fields = ", ".join(f"market.assets.{index}.vol" for index in pausing)
-    message = (
-        f"{fields}: the forward variance is zero in some period, where the price has no finite "
-        f"slope in the volatility; vega is the slope over a move of {_WIDE_BUMPS.vol:g}"
-    )
-    return (Notice("greeks_approximate", message),)
-
-
-def _pausing(job: OptionJob) -> list[int]:
-    """The assets that stand still for a period. Covariance then goes as the root of a bump."""
-    found = []
-    for index, asset in enumerate(job.market.assets):
-        periods = np.searchsorted(asset.vol_curve.times[:-1], job.contract.expiry) + 1
-        is_tied = np.count_nonzero(job.market.correlation[index]) > 1 or asset.fx
-        if is_tied and (asset.forward_vols[:periods] < _STILL * asset.quoted_vols[:periods]).any():
-            found.append(index)
-    return found
+    return bumped_greeks(asked, to_first_order, 0.0, _BUMPS, known)
 
 
 def _over_periods(market: Market, years: Floats) -> tuple[Floats, Floats, Floats]:

@@ -110,3 +110,19 @@ def test_a_vanillas_vega_lies_at_its_own_quote():
     assert buckets.sum() == pytest.approx(greeks["vega"][0])
     assert np.unravel_index(buckets.argmax(), buckets.shape) == (row, column)
     assert buckets[row].sum() == pytest.approx(greeks["vega"][0], rel=1e-3)
+
+
+def test_on_a_large_surface_the_grid_finds_each_dates_vega():
+    times, strikes = np.linspace(0.1, 1, 8).tolist(), np.linspace(70, 140, 60)
+    smile = (0.2 - 0.1 * np.log(strikes / 100)).tolist()
+    asset = {
+        "spot": 100,
+        "vol": {"times": times, "strikes": strikes.tolist(), "vols": [smile] * 8},
+    }
+    exact, found = (
+        answer(vanilla(asset, expiry=0.95, terms=terms, greeks=["buckets"]))
+        for terms in ({}, OUT_OF_REACH)
+    )
+    by_date = (np.sum(each["greeks"]["buckets"]["vol"][0], axis=1) for each in (found, exact))
+    assert next(by_date) == pytest.approx(next(by_date), abs=0.2)
+    assert "band of strikes" in found["warnings"][-1]["message"]

@@ -172,3 +172,14 @@ def test_a_mixture_takes_a_currency_state_by_state():
     states = (value(vanilla({"spot": 100, "vol": vol, "fx": QUANTO})) for vol in (0.6, 0.2))
     expected = np.dot([0.2, 0.8], list(states))
     assert value(vanilla({"spot": 100, "fx": QUANTO}, model=model)) == pytest.approx(expected)
+
+
+def test_vega_is_a_wide_slope_where_an_asset_stands_still():
+    still = {"spot": 100, "vol": {"times": [0.25, 1], "vols": [0.4, 0.2]}}
+    body = request(
+        "spread", {"type": "call", "strike": 5, "expiry": 1}, still, FLAT, correlation=0.6
+    )
+    found = answer(body)
+    wide = (value(shifted(body, "assets.0.vol.vols", 0.01)) - found["price"]) / 0.01
+    assert found["greeks"]["vega"][0] == pytest.approx(wide, rel=0.05)
+    assert [warning["code"] for warning in found["warnings"]] == ["greeks_approximate"]

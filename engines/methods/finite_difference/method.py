@@ -46,8 +46,11 @@ def price_on_grid(job: Job[Any]) -> Valuation:
     """Value a convertible, or an option on one asset that has not terminated."""
     if isinstance(job.contract, Convertible):
         valuation = price_on(grid := ConvertibleGrid(job))
-        return with_details(job, valuation, grid.life, grid.day_rule_error())
-    return price_on(OptionGrid(job))
+        valuation = with_details(job, valuation, grid.life, grid.day_rule_error())
+    else:
+        valuation = price_on(OptionGrid(job))
+    notices = banded_buckets(job)
+    return replace(valuation, warnings=(*valuation.warnings, *notices)) if notices else valuation
 
 
 def price_on(grid: Refinable, has_uneven_greeks: bool = True) -> Valuation:

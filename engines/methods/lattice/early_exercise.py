@@ -13,7 +13,6 @@ from engines.methods.lattice.shape import steps_at
 from engines.methods.terminated import paid_today
 from engines.models.terms import DriftAndCovariance, Terms
 from engines.models.timeline import TermTimeline
-from engines.risk.periods import vega_doubts
 from engines.risk.refinement import Ladder, refine
 from engines.valuation import Greeks, Notice, Valuation
 
@@ -42,7 +41,6 @@ def price_early_exercise(
         greeks = paid_today(job).greeks
     elif job.greeks:
         greeks, doubts = lattice_greeks(job, levels, steps)
-        doubts += vega_doubts(job) if timeline else ()
     method: dict[str, str | int] = {"name": "decoupled", "steps": steps}
     return Valuation(max(price, intrinsic), method, error, error <= job.tolerance, greeks, doubts)
 

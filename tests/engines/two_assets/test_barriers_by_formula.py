@@ -165,9 +165,13 @@ def test_three_assets_watched_at_expiry_match_the_simulation():
     assert_same_price(by_formula(note), row.value(row.with_own_default(note)), most=1e-8)
 
 
-def test_a_spread_without_barriers_is_refused_for_its_own_reason():
-    with pytest.raises(Refusal, match="two assets and a strike"):
-        by_formula(job(SPREAD))
+def test_a_job_without_barriers_is_refused_for_its_own_reason():
+    paying = replace(SECOND, dividends=(Dividend(0.5, 1.0),))
+    exchange, call = job(WeightedSum(1, 0.0, (1.0, -1.0)), FIRST, paying), job(CALL, paying)
+    reasons = {"and a strike": job(SPREAD), "dividends with several": exchange, "dividends": call}
+    for reason, asked in reasons.items():
+        with pytest.raises(Refusal, match=reason):
+            by_formula(asked)
 
 
 def test_of_two_equal_legs_only_one_is_paid():
