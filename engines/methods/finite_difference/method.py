@@ -9,6 +9,7 @@ from engines.methods.finite_difference.convertible_grid import ConvertibleGrid
 from engines.methods.finite_difference.grid import SECOND_ORDER
 from engines.methods.finite_difference.option_grid import OptionGrid
 from engines.products.convertible import Convertible
+from engines.risk.buckets import banded_buckets
 from engines.risk.convergence import GreekLadder, converge_greeks
 from engines.risk.refinement import ErrorModel, Ladder, Sample, refine
 from engines.valuation import Greeks, Notice, Valuation
