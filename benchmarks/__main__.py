@@ -9,6 +9,8 @@ from engines.pricing import warm_up
 NAMES = (
     "early_exercise",
     "european_spread",
+    "one_asset",
+    "many_assets",
     "convertible",
     "lattice_speed",
     "stochastic_correlation",

@@ -175,11 +175,14 @@ def test_a_mixture_takes_a_currency_state_by_state():
 
 
 def test_vega_is_a_wide_slope_where_an_asset_stands_still():
+    """The slope grows without bound as the move shrinks. Vega is that over about 0.01."""
     still = {"spot": 100, "vol": {"times": [0.25, 1], "vols": [0.4, 0.2]}}
-    body = request(
-        "spread", {"type": "call", "strike": 5, "expiry": 1}, still, FLAT, correlation=0.6
-    )
+    terms = {"type": "call", "strike": 5, "expiry": 1}
+    body = request("spread", terms, still, FLAT, correlation=0.6)
     found = answer(body)
-    wide = (value(shifted(body, "assets.0.vol.vols", 0.01)) - found["price"]) / 0.01
-    assert found["greeks"]["vega"][0] == pytest.approx(wide, rel=0.05)
+    steeper, flatter = (
+        (value(shifted(body, "assets.0.vol.vols", move)) - found["price"]) / move
+        for move in (0.008, 0.012)
+    )
+    assert steeper < found["greeks"]["vega"][0] < flatter
     assert [warning["code"] for warning in found["warnings"]] == ["greeks_approximate"]
