@@ -9,11 +9,10 @@ ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 serve: .venv/.runtime
 	$(BIN)/lattice-pricer serve --host $(HOST) --port $(PORT)
 
-# A cold kernel cache is compiled once, from both ends, and not by every worker and server.
-WARM_UP = $(ONE_THREAD) $(BIN)/python -c "from engines.pricing import warm_up; warm_up(backwards=$(1))"
+# A cold kernel cache is compiled once, and not by every worker and server.
 # A file stays with one worker, so that the servers which its tests share start once.
 test: .venv/.dev
-	$(call WARM_UP,True) & $(call WARM_UP,False); status=$$?; wait $$! && exit $$status
+	$(BIN)/lattice-pricer compile
 	$(ONE_THREAD) $(BIN)/pytest --numprocesses logical --maxprocesses 4 --dist loadfile
 
 lint: .venv/.dev

@@ -1,4 +1,4 @@
-"""How many cores this process can keep busy."""
+"""How many cores this process can keep busy, and which CPU its kernels are compiled for."""
 
 import math
 import os
@@ -6,7 +6,33 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
+ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
+)
+# The levels of the x86-64 psABI, by LLVM's names for their features.
+_V2 = ("cx16", "popcnt", "sahf", "sse3", "sse4.1", "sse4.2", "ssse3")
+_V3 = (*_V2, "avx", "avx2", "bmi", "bmi2", "f16c", "fma", "lzcnt", "movbe", "xsave")
+_V4 = (*_V3, "avx512bw", "avx512cd", "avx512dq", "avx512f", "avx512vl")
+_BASELINES = {"x86-64-v2": _V2, "x86-64-v3": _V3, "x86-64-v4": _V4}
 _QUOTA_FILES = {"cgroup2": ["cpu.max"], "cgroup": ["cpu.cfs_quota_us", "cpu.cfs_period_us"]}
+
+
+def adopt_cpu_baseline() -> None:
+    """Has numba compile for PRICER_CPU_BASELINE, if this CPU can run that. Call it before numba.
+
+    Any other CPU gets kernels of its own.
+    """
+    name = os.environ.get("PRICER_CPU_BASELINE")
+    if not name or "NUMBA_CPU_NAME" in os.environ:
+        return
+    if name not in _BASELINES:
+        raise SystemExit(f"PRICER_CPU_BASELINE: Input should be one of {', '.join(_BASELINES)}")
+    from llvmlite import binding
+
+    # LLVM cannot tell the features of some CPUs.
+    with suppress(RuntimeError):
+        if all(map(binding.get_host_cpu_features().get, _BASELINES[name])):
+            os.environ.update(NUMBA_CPU_NAME=name, NUMBA_CPU_FEATURES="")
 
 
 def usable_cpus(root: Path = Path("/")) -> int:

@@ -102,6 +102,7 @@ def serve(host: str = "127.0.0.1", port: int = 8000) -> None:
         signal.signal(number, server.handle_exit)
     # A full collection over every imported object would stall quotes for tens of milliseconds.
     gc.freeze()
+    gc.enable()
     log.info("starting on http://%s:%d, engine version %s", host, port, engine_version())
     server.run()
 

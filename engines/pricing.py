@@ -91,10 +91,12 @@ def price(job: Job[Any]) -> Valuation:
     return replace(valuation, warnings=(*valuation.warnings, notice))
 
 
-def warm_up(backwards: bool = False) -> None:
-    """Compile every kernel, or load it from the disk cache. Two processes can start at each end."""
-    for job in samples()[:: -1 if backwards else 1]:
-        price(job)
+def warm_up(families: Iterable[str] | None = None) -> None:
+    """Compile the kernels of these families of `samples`, or of all, or load them from disk."""
+    jobs = samples()
+    for family in families or jobs:
+        for job in jobs[family]:
+            price(job)
 
 
 def _value(row: Row, job: Job[Any]) -> Valuation:

@@ -43,11 +43,11 @@ def warming_up_by(statement: str, folder: Path) -> dict[str, str]:
     """An environment in which a service runs `statement` to warm up, in place of every kernel."""
     (folder / "sitecustomize.py").write_text(
         "import sys\n"
-        "if 'app.workers.nursery' in sys.orig_argv:\n"
+        "if {'serve', 'app.workers.nursery'} & set(sys.orig_argv):\n"
         "    import engines.pricing\n"
         f"    engines.pricing.warm_up = lambda **options: exec({statement!r})\n"
     )
-    return {"PYTHONPATH": str(folder)}
+    return {"PYTHONPATH": os.pathsep.join([str(folder), str(Path(__file__).parents[1])])}
 
 
 @dataclass

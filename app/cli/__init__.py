@@ -1,5 +1,7 @@
 """The `lattice-pricer` command. Each command imports what it needs, so that --help is quick."""
 
+import gc
+import os
 import sys
 from pathlib import Path
 from typing import Annotated, Literal
@@ -16,6 +18,7 @@ from app.cli.options import (
     Url,
     conventions_of,
 )
+from app.cpus import ONE_THREAD, adopt_cpu_baseline
 
 cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -23,6 +26,7 @@ cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 @cli.callback()
 def overview() -> None:
     """Prices multi-asset options and convertible bonds, with Greeks and an error estimate."""
+    adopt_cpu_baseline()
 
 
 @cli.command()
@@ -31,9 +35,24 @@ def serve(
     port: Annotated[int, typer.Option(min=1, max=65535, help="The port to listen on.")] = 8000,
 ) -> None:
     """Run the service. Its settings are environment variables that start with PRICER_."""
+    # Before NumPy loads, since the workers are forks of this process.
+    os.environ.update(ONE_THREAD)
+    # Imports leave little garbage, and looking for it would take a quarter of their time.
+    gc.disable()
     from app import server
 
     server.serve(host, port)
+
+
+@cli.command(name="compile")
+def compile_kernels() -> None:
+    """Compile every kernel into the cache, so that the next start need not."""
+    os.environ.update(ONE_THREAD)
+    from app.logs import configure_logging
+    from app.workers.compiler import compile_families
+
+    configure_logging("info")
+    list(compile_families())
 
 
 @cli.command()

@@ -10,6 +10,7 @@ from app.encoding import finish_answer
 from app.hashing import request_hash
 from app.planning import read_quote
 from app.problems import ProblemError
+from app.service import keep_in_step
 from app.web.routing import JsonBytes, direct_router, documented_body, read_body, service_of
 from schemas.answers import PriceAnswer
 from schemas.examples import EXAMPLES
@@ -36,6 +37,7 @@ async def _answer(product: str, http: Request) -> bytes:
         # However short the body, a century of monthly coupons takes long to lay out.
         _contract_hashes[spelling], answer = await _answer_by_reader(product, http, body)
         return answer
+    await keep_in_step()
     request = parse_request(document, product)
     request.id = label
     contract_hash = _contract_hashes[spelling] = request_hash(request)

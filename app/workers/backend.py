@@ -1,5 +1,6 @@
 """The seam between the service and whatever runs its computations."""
 
+import asyncio
 import pickle
 import time
 from collections.abc import Callable, Sequence
@@ -8,7 +9,11 @@ from typing import Any, NamedTuple, Protocol
 from app.encoding import encode_json
 from app.problems import ProblemError, internal_error
 from engines.errors import Refusal
+from engines.numerics.uncompiled import NotCompiled
 from schemas.health import WorkerState
+
+# The code of a call that needs a kernel which a first start has yet to compile.
+STILL_COMPILING = "still_compiling"
 
 
 class Shared(NamedTuple):
@@ -50,6 +55,8 @@ class Backend(Protocol):
     restarts: int
     has_failed: bool
     """Whether the last attempt to start a worker failed."""
+    compiled: asyncio.Event
+    """Set once every kernel is compiled. On a first start the workers are ready before that."""
 
     @property
     def slots(self) -> int:
@@ -85,6 +92,8 @@ def result_of(call: Call, finish: Callable[[Any], Any] = lambda result: result) 
         return finish(call.function(*opened))
     except (Refusal, ProblemError) as failure:
         return ProblemError.of(failure)
+    except NotCompiled:
+        return ProblemError(503, STILL_COMPILING, "the kernels for this are still being compiled")
     except MemoryError:
         return ProblemError(422, "too_much_work", "the worker ran out of memory")
     except Exception as bug:

@@ -53,6 +53,7 @@ class _PoolPlugin(WorkerPlugin):
         async with asyncio.TaskGroup() as group:
             group.create_task(self.pool.maintain())
             await self.pool.filled.wait()
+            await self.pool.compiled.wait()
             await worker.set_resources(**{_WARM: self.pool.slots})
 
 
@@ -93,6 +94,9 @@ class DaskCluster:
         self.slots = 1
         self.restarts = 0
         self.has_failed = False
+        # A Dask worker takes no task before it has every kernel.
+        self.compiled = asyncio.Event()
+        self.compiled.set()
 
     @property
     def ready(self) -> bool:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from app.problems import ProblemError, internal_error, overdue
 from app.settings import Settings
-from app.workers.backend import Backend, Call, Outcome, WorkerLost
+from app.workers.backend import STILL_COMPILING, Backend, Call, Outcome, WorkerLost
 
 MAX_CHUNK = 64
 # Workers often die together, and a pause lets the pool notice the others before the next try.
@@ -62,11 +62,24 @@ class Dispatcher:
         """How many calls wait for a worker."""
         return {"quote": len(self._turns), "bulk": sum(len(s.waiting) for s in self._streams)}
 
+    @property
+    def is_full(self) -> bool:
+        """Whether a quote would be refused."""
+        return len(self._turns) >= self._settings.max_queue and not self._has_room(self._quotes)
+
     async def run(self, call: Call, stream: Stream | None = None) -> Outcome:
         """As a quote, whose deadline includes its wait; or in a stream, where it does not."""
+        outcome = await self._run(call, stream)
+        if isinstance(outcome, ProblemError) and outcome.code == STILL_COMPILING:
+            # It holds no worker meanwhile, and its deadline starts anew.
+            await self._backend.compiled.wait()
+            return await self._run(call, stream)
+        return outcome
+
+    async def _run(self, call: Call, stream: Stream | None) -> Outcome:
         if stream is not None:
             return await self._run_in(stream, call)
-        if len(self._turns) >= self._settings.max_queue and not self._has_room(self._quotes):
+        if self.is_full:
             return _busy(f"{self._settings.max_queue} requests are waiting", "PRICER_MAX_QUEUE")
         try:
             async with asyncio.timeout(self._settings.deadline_seconds):

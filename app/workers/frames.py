@@ -8,6 +8,8 @@ from contextlib import suppress
 from typing import Any, BinaryIO
 
 HEADER = 4
+# What the nursery tells the service, in this order.
+CAN_FORK, ALL_COMPILED = b"+", b"!"
 
 
 def frame(message: Any) -> bytes:

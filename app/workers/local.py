@@ -14,11 +14,12 @@ from schemas.health import WorkerState
 class LocalPool:
     """`slots` workers and one spare, which takes a quote while a batch fills all the others."""
 
-    def __init__(self, slots: int, preload: Sequence[str] = ()) -> None:
+    def __init__(self, slots: int, preload: Sequence[str] = (), may_fork: bool = False) -> None:
         self.slots = slots
         self.restarts = 0
         self.has_failed = False
-        self._nursery = Nursery(preload)
+        self._nursery = Nursery(preload, may_fork)
+        self.compiled = self._nursery.compiled
         self._seats: dict[int, Worker] = {}
         self._idle: dict[int, Worker] = {}
         self._freed = asyncio.Event()

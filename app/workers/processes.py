@@ -8,18 +8,18 @@ import signal
 import socket
 import subprocess
 import sys
+import time
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, cast
 
 from app.logs import log
 from app.workers.backend import WorkerLost
-from app.workers.frames import take_frame
+from app.workers.frames import ALL_COMPILED, take_frame
+from app.workers.starting import Fork, child_environment
 
-_ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
-)
 _LONGEST_PAUSE_SECONDS = 60.0
+_SECONDS_TO_STOP = 5.0
 
 
 class Worker(asyncio.Protocol):
@@ -68,14 +68,19 @@ async def connect_worker(channel: socket.socket) -> Worker:
 
 
 class Nursery:
-    """Starts `app.workers.nursery`, again if it has died, and gets workers from it."""
+    """Starts `app.workers.nursery`, again if it has died, and gets workers from it.
 
-    def __init__(self, preload: Sequence[str]) -> None:
+    With `may_fork` the first is a fork of this process, which spares importing everything twice.
+    """
+
+    def __init__(self, preload: Sequence[str], may_fork: bool) -> None:
         self._preload = preload
+        self._may_fork = may_fork
         self._starting = asyncio.Lock()
-        self._process: subprocess.Popen[bytes] | None = None
+        self._process: subprocess.Popen[bytes] | Fork | None = None
         self._is_warm = False
         self._pause = 0.0
+        self.compiled = asyncio.Event()
 
     async def spawn(self) -> Worker:
         """Raises `WorkerLost` or `OSError` if the nursery fails; the next call starts another."""
@@ -88,14 +93,17 @@ class Nursery:
         return await connect_worker(ours)
 
     async def close(self) -> None:
-        if self._process is None:
+        if (process := self._process) is None:
             return
-        self._control.close()
-        try:
-            await asyncio.to_thread(self._process.wait, 5 if self._is_warm else 0)
-        except subprocess.TimeoutExpired:
-            os.killpg(self._process.pid, signal.SIGKILL)
-            self._process.wait()
+        if self._control.fileno() >= 0:
+            asyncio.get_running_loop().remove_reader(self._control.fileno())
+            self._control.close()
+        stop = time.monotonic() + _SECONDS_TO_STOP
+        while self._is_warm and process.poll() is None and time.monotonic() < stop:
+            await asyncio.sleep(0.01)
+        if process.poll() is None:
+            os.killpg(process.pid, signal.SIGKILL)
+            process.wait()
 
     async def _start(self) -> None:
         await self.close()
@@ -105,18 +113,40 @@ class Nursery:
         self._is_warm = False
         self._control, theirs = socket.socketpair()
         self._control.setblocking(False)
-        level = logging.getLevelName(log.getEffectiveLevel())
-        # -P keeps the current folder, which may hold another `app`, off the import path.
-        command = [sys.executable, "-P", "-m", "app.workers.nursery", str(theirs.fileno()), level]
         with theirs:
-            self._process = subprocess.Popen(
-                [*command, *self._preload],
-                stdin=subprocess.DEVNULL,
-                pass_fds=[theirs.fileno()],
-                env={**os.environ, **_ONE_THREAD, "PYTHONPATH": os.pathsep.join(sys.path)},
-                # Ctrl-C must reach the service alone, which then lets accepted requests finish.
-                process_group=0,
-            )
-        if not await asyncio.get_running_loop().sock_recv(self._control, 1):
+            self._process = self._launch(theirs)
+        loop = asyncio.get_running_loop()
+        if not (news := await loop.sock_recv(self._control, 2)):
             raise WorkerLost("the process that loads the kernels stopped")
         self._is_warm, self._pause = True, 0.0
+        if ALL_COMPILED in news:
+            self.compiled.set()
+        else:
+            loop.add_reader(self._control.fileno(), self._note_end_of_compiling)
+
+    def _note_end_of_compiling(self) -> None:
+        """Whether all went well or the nursery died, there is nothing more to wait for."""
+        asyncio.get_running_loop().remove_reader(self._control.fileno())
+        self.compiled.set()
+
+    def _launch(self, control: socket.socket) -> subprocess.Popen[bytes] | Fork:
+        """In a group of its own: Ctrl-C must reach the service alone, so that requests finish."""
+        level = logging.getLevelName(log.getEffectiveLevel())
+        # A later fork would keep a copy of the service's cache for as long as it lived.
+        if self._may_fork and self._process is None:
+            # Imported here, since Dask's own processes never load the engines.
+            from app.workers import nursery
+            from engines.numerics.kernel_cache import cache_folder
+
+            # A temporary folder goes with the process that made it, and a fork tidies nothing.
+            cache_folder()
+            return Fork(lambda: nursery.main(control, level, []), control)
+        # -P keeps the current folder, which may hold another `app`, off the import path.
+        command = [sys.executable, "-P", "-m", "app.workers.nursery", str(control.fileno()), level]
+        return subprocess.Popen(
+            [*command, *self._preload],
+            stdin=subprocess.DEVNULL,
+            pass_fds=[control.fileno()],
+            env=child_environment(),
+            process_group=0,
+        )

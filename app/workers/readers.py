@@ -20,6 +20,7 @@ from app.problems import ProblemError, overdue
 from app.workers.backend import Call, WorkerLost, result_of
 from app.workers.frames import answer_frames, frame
 from app.workers.processes import Worker, connect_worker
+from app.workers.starting import let_go_of_service
 
 T = TypeVar("T")
 Text = TypeVar("Text", bytes, str)
@@ -107,16 +108,11 @@ class Readers:
 
 
 def _serve(channel: socket.socket) -> NoReturn:
-    """Lets go of what belongs to the service, and then answers until the service has gone."""
+    """Answers until the service has gone."""
     try:
-        signal.set_wakeup_fd(-1)
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, signal.SIG_IGN)
-        gc.freeze()
+        let_go_of_service(channel, signal.SIG_IGN)
         # A parsed body holds no cycles, and looking for them would take most of the time.
         gc.set_threshold(1_000_000)
-        os.closerange(3, channel.fileno())
-        os.closerange(channel.fileno() + 1, os.sysconf("SC_OPEN_MAX"))
         answer_frames(channel, result_of)
     finally:
         os._exit(0)

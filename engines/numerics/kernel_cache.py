@@ -23,8 +23,13 @@ import numba
 import numpy as np
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.registry import cpu_target
 from numba.core.serialize import dumps
 
+from engines.numerics.uncompiled import NotCompiled, may_compile
+
+# Kernels that were compiled with the install, as in the container image. It is only read.
+_INSTALLED = Path(sys.prefix, "share", "lattice-pricer")
 _PREFIX = "lattice-pricer-"
 # Releases may run side by side for a while, so a few builds that were used lately are kept.
 _BUILDS_KEPT, _SECONDS_KEPT = 4, 30 * 86400
@@ -66,6 +71,11 @@ def _build_folder(cpu: tuple[str, ...]) -> Path:
     return folder
 
 
+def prepare_to_load() -> None:
+    """Does the slow part of loading a first kernel, which is to set numba up."""
+    cpu_target.target_context.refresh()
+
+
 class KernelCache(NullCache):  # type: ignore[misc]
     """Stands in for numba's cache on one kernel, and leaves other users of numba alone."""
 
@@ -76,10 +86,13 @@ class KernelCache(NullCache):  # type: ignore[misc]
         """None, which makes numba compile, unless the file is there and whole."""
         context.refresh()
         file = self._file(signature, context)
-        with suppress(OSError):
-            checksum, _, code = file.read_bytes().partition(b"\n")
-            if checksum == _checksum(file, code):
-                return CompileResult._rebuild(context, *pickle.loads(code))
+        for copy in (file, _INSTALLED / file.parent.name / file.name):
+            with suppress(OSError):
+                checksum, _, code = copy.read_bytes().partition(b"\n")
+                if checksum == _checksum(file, code):
+                    return CompileResult._rebuild(context, *pickle.loads(code))
+        if not may_compile.get():
+            raise NotCompiled(self._name)
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:

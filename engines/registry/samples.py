@@ -16,9 +16,12 @@ from engines.products.option import Exercise, Option
 from engines.products.path_terms import Averaging, Barriers
 from engines.products.payoffs import Digital, Payoff, Rainbow, WeightedSum
 
+# The families without which a first start is not ready. The others are compiled behind them.
+COMMON = ("the lattice", "formulas")
 
-def samples() -> list[Job[Any]]:
-    """The lattice's come first and the grid's last, so that two processes can share the work."""
+
+def samples() -> dict[str, list[Job[Any]]]:
+    """Families that share few kernels, in the order in which to start compiling them."""
     spread, asset = WeightedSum(1, 0.1, (1.0, -1.0)), Asset(1.0, 0.3, 0.1)
 
     def option(product: str, payoff: Payoff, assets: int, exercise: Exercise) -> OptionJob:
@@ -36,24 +39,30 @@ def samples() -> list[Job[Any]]:
     paying = option("spread", spread, 2, "american")
     paying = replace(paying, market=paying.market.with_asset(0, put.market.assets[0]))
     smile = VolSurface(np.ones(1), np.array([0.8, 1.0, 1.2]), np.array([[0.35, 0.3, 0.28]]))
-    skewed = replace(put, market=put.market.with_asset(0, vol=smile))
     watched = Barriers(True, (0.5, 0.5), (math.inf, math.inf))
     on_paths = Option(spread, 1.0, barriers=watched, averaging=Averaging(((1.0,),) * 2, ((),) * 2))
     simulated = replace(paying, contract=on_paths, method=Method("monte_carlo", paths=64))
+    on_smile = replace(simulated, market=paying.market.with_asset(1, vol=smile))
     terms = Convertible(100.0, 1.0, 100.0, 100.0, Window(0.0, 1.0))
     bond = Job("convertible", terms, put.market, HungWang(0.1), put.method, frozenset())
-    return [
-        option("rainbow", Rainbow(1, 1.0, on_max=True), 2, "american"),
-        option("digital", Digital((1.0, 1.0), (1, 1)), 2, "bermudan"),
-        option("spread", spread, 2, "european"),
-        option("spread", WeightedSum(1, 0.0, (1.0, -1.0, -0.1)), 3, "european"),
-        option("digital", Digital((1.0,), (1,)), 1, "european"),
-        option("basket", WeightedSum(1, 1.0, (1 / 6,) * 6), 6, "european"),
-        replace(moving, contract=Option(spread, 1.0)),
-        *(by(name, moving) for name in ("auto", "hull")),
-        *(by(name, put) for name in ("crr", "adaptive_mesh", "auto")),
-        *(by(name, bond) for name in ("product_of_trees", "auto")),
-        skewed,
-        paying,
-        simulated,
-    ]
+    return {
+        "the lattice": [option("rainbow", Rainbow(1, 1.0, on_max=True), 2, "american")],
+        "formulas": [
+            option("spread", spread, 2, "european"),
+            option("spread", WeightedSum(1, 0.0, (1.0, -1.0, -0.1)), 3, "european"),
+            option("digital", Digital((1.0,), (1,)), 1, "european"),
+            option("basket", WeightedSum(1, 1.0, (1 / 6,) * 6), 6, "european"),
+            *(option("rainbow", Rainbow(1, 1.0, on_max=False), n, "european") for n in (2, 3)),
+            option("vanilla", WeightedSum(-1, 1.0), 1, "american"),
+        ],
+        "the grid": [put, bond],
+        "the two-asset grid": [paying],
+        "simulation": [replace(on_smile, greeks=on_smile.greeks | {"buckets"})],
+        "trees": [by("crr", put), by("adaptive_mesh", put), by("product_of_trees", bond)],
+        "digitals": [option("digital", Digital((1.0, 1.0), (1, 1)), 2, "bermudan")],
+        "stochastic correlation": [
+            replace(moving, contract=Option(spread, 1.0)),
+            moving,
+            by("hull", moving),
+        ],
+    }

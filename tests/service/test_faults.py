@@ -177,7 +177,8 @@ def test_a_first_start_says_it_is_compiling_and_can_be_stopped_meanwhile(tmp_pat
         assert {result["error"]["code"] for result in results} == {"not_ready"}
         wait_for(lambda: any("compiling" in line["message"] for line in server.logs()), 120)
         service = psutil.Process(server.process.pid)
-        wait_for(lambda: len(service.children(recursive=True)) == 2)
+        # The nursery, the compiler and at least one of its processes.
+        wait_for(lambda: len(service.children(recursive=True)) >= 3)
         compilers = service.children(recursive=True)
         server.process.terminate()
         assert server.process.wait(30) == 0

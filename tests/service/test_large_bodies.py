@@ -1,6 +1,7 @@
 """Bodies that take long to read are read apart from the event loop, and refused early."""
 
 import json
+import os
 from contextlib import suppress
 
 import psutil
@@ -17,11 +18,11 @@ LONG = b" " * 2**19
 
 
 def readers(server):
-    """They are forks of the service, so they have its command line."""
-    service, found = psutil.Process(server.process.pid), []
-    for child in service.children():
-        with suppress(psutil.NoSuchProcess):
-            found += [child] * (child.cmdline() == service.cmdline())
+    """The service's children, but for the nursery, which leads a process group."""
+    found = []
+    for child in psutil.Process(server.process.pid).children():
+        with suppress(ProcessLookupError):
+            found += [child] * (os.getpgid(child.pid) != child.pid)
     return found
 
 
