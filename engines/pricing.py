@@ -10,6 +10,7 @@ import numpy as np
 
 from engines.errors import Refusal
 from engines.job import FREE, Job
+from engines.methods.boundary.put import Swap
 from engines.methods.terminated import is_certain, price_certain, without_spent_barriers
 from engines.registry import TABLE
 from engines.registry.row import OPTIONS, Row
@@ -97,6 +98,8 @@ def warm_up(families: Iterable[str] | None = None) -> None:
     for family in families or jobs:
         for job in jobs[family]:
             price(job)
+        if family == "formulas":
+            Swap(1.0, 1.0, 0.05, 0.0, 1.0).near_price(0.1)  # only implied volatility runs this
 
 
 def _value(row: Row, job: Job[Any]) -> Valuation:
