@@ -45,10 +45,16 @@ def samples() -> dict[str, list[Job[Any]]]:
     on_smile = replace(simulated, market=paying.market.with_asset(1, vol=smile))
     terms = Convertible(100.0, 1.0, 100.0, 100.0, Window(0.0, 1.0))
     bond = Job("convertible", terms, put.market, HungWang(0.1), put.method, frozenset())
+    european = option("spread", spread, 2, "european")
+    nearly_one = np.array([[1.0, 0.9999], [0.9999, 1.0]])
     return {
-        "the lattice": [option("rainbow", Rainbow(1, 1.0, on_max=True), 2, "american")],
+        "the lattice": [
+            option("rainbow", Rainbow(1, 1.0, on_max=True), 2, exercise)
+            for exercise in ("american", "bermudan")
+        ],
         "formulas": [
-            option("spread", spread, 2, "european"),
+            european,
+            replace(european, market=replace(european.market, correlation=nearly_one)),
             option("spread", WeightedSum(1, 0.0, (1.0, -1.0, -0.1)), 3, "european"),
             option("digital", Digital((1.0,), (1,)), 1, "european"),
             option("basket", WeightedSum(1, 1.0, (1 / 6,) * 6), 6, "european"),
