@@ -52,7 +52,11 @@ def passed_through(schedule: Schedule, event: int, level: float, multiple: float
 def grown_by_yield(schedule: Schedule, event: int) -> float:
     """The multiple that a protected dividend yield alone has brought about by this event."""
     terms = schedule.adjustments
-    return math.exp(terms.yields[event]) if len(terms.yields) and not terms.pays_cash else 1.0
+    return (
+        math.exp(terms.protected_yield[event])
+        if len(terms.protected_yield) and not terms.pays_cash
+        else 1.0
+    )
 
 
 @borrowing

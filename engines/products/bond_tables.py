@@ -30,13 +30,13 @@ class MakeWholeTable(NamedTuple):
 class Adjustments(NamedTuple):
     """What moves the conversion ratio, which is `ratio` today, or makes up for dividends in cash.
 
-    `resets` has a row per event, and `yields` the protected dividend yield integrated up to each.
+    `resets` has a row per event, and `protected_yield` the dividend yield integrated up to each.
     Either may be empty. Without protection, the `threshold` is infinite.
     """
 
     ratio: float = 0.0
     resets: Floats = np.zeros((0, 3))
-    yields: Floats = np.zeros(0)
+    protected_yield: Floats = np.zeros(0)
     threshold: float = math.inf
     pays_cash: bool = False
     may_lower: bool = False
@@ -84,7 +84,7 @@ def adjustments(
     if (terms := bond.protection) is None:
         return found
     if terms.covers_yield and (yields := protected_yields(bond, market, times)).any():
-        found = found._replace(yields=yields)
+        found = found._replace(protected_yield=yields)
     return found._replace(
         threshold=float(terms.threshold), pays_cash=terms.pays_cash, may_lower=terms.may_lower
     )

@@ -100,8 +100,8 @@ def _drift_range(
     """How far the log price of a bond's shares may drift down and up, apart from its own noise."""
     times, life, terms = pillar_times(job), job.contract.maturity, schedule.adjustments
     path = job.market.carry(times)[1:, 0] + model.compensation * hazards(job, times).cumsum()
-    if len(terms.yields) and not terms.pays_cash:
-        path += np.interp(times[1:], schedule.times, terms.yields)
+    if len(terms.protected_yield) and not terms.pays_cash:
+        path += np.interp(times[1:], schedule.times, terms.protected_yield)
     from_rates = 2 * model.rate_vol * math.sqrt(life) * abs(job.market.rate.integral(life))
     noise = job.market.assets[0].black_vol(life) ** 2 * life / 2
     fall, rise = noise - min([0.0, *path.tolist()]), max([0.0, *path.tolist()])

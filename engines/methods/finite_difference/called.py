@@ -10,7 +10,7 @@ from engines.methods.finite_difference.decisions import use_conditions
 from engines.methods.finite_difference.events import cross_event
 from engines.methods.finite_difference.mesh import Meshes, Planes, multiples_in, nodes_in
 from engines.methods.finite_difference.operator import boundaries_of
-from engines.methods.finite_difference.problem import Problem
+from engines.methods.finite_difference.problem import GridProblem
 from engines.methods.finite_difference.slices import Slice
 from engines.methods.finite_difference.stepping import step_back
 from engines.methods.finite_difference.workspace import workspace
@@ -60,7 +60,7 @@ def extra_shares(table: MakeWholeTable, time: float, price: float) -> float:
 
 @kernel
 def call_extras(
-    problem: Problem, table: Floats, first: int, last: int, time: float, prices: Floats
+    problem: GridProblem, table: Floats, first: int, last: int, time: float, prices: Floats
 ) -> Floats:
     """What each of the conditions from event `first` to `last` pays on top, by line and price."""
     whole, steps, meshes, _, _ = problem
@@ -119,7 +119,7 @@ def _raised(table: Floats, call: int, prices: Floats, extras: Floats) -> Floats:
 
 
 @kernel
-def _once_called(problem: Problem, period: int, end: float) -> Problem:
+def _once_called(problem: GridProblem, period: int, end: float) -> GridProblem:
     """The problem of a bond whose notice runs from within this period to `end`."""
     schedule, steps, meshes, model, tries = problem
     multiples, corners, first, last, today = meshes.planes
@@ -130,12 +130,12 @@ def _once_called(problem: Problem, period: int, end: float) -> Problem:
             last -= 1
     planes = Planes(multiples, corners, first, last, today)
     meshes = Meshes(meshes.nodes, meshes.starts, meshes.velocities, planes)
-    return Problem(Schedule(schedule.during_notice, *schedule[1:]), steps, meshes, model, tries)
+    return GridProblem(Schedule(schedule.during_notice, *schedule[1:]), steps, meshes, model, tries)
 
 
 @kernel
 def _at_redemption(
-    called: Problem, price: float, accrues: float, end: float
+    called: GridProblem, price: float, accrues: float, end: float
 ) -> tuple[int, float, Slice]:
     """The period in which a notice ends, that time, and the holder's last choice."""
     schedule, _, meshes, model, _ = called

@@ -40,7 +40,7 @@ _BYTES_PER_NODE = 100
 _STILL = np.zeros(1)  # the one mesh's velocity
 
 
-class _Layout(NamedTuple):
+class _NodesAndSteps(NamedTuple):
     times: Floats
     starts: Ints
     meshes: Meshes
@@ -65,7 +65,7 @@ class ConvertibleGrid(Grid):
         self._has_fixed_schedule = not (
             bond.protection or job.market.assets[0].fx or bond.day_rules()
         )
-        self._layouts: dict[int, _Layout] = {}
+        self._layouts: dict[int, _NodesAndSteps] = {}
 
         # A period gets steps by its length, and more if its kinks have little time to fade.
         ends = schedule.times[1:]
@@ -174,16 +174,16 @@ class ConvertibleGrid(Grid):
         stable = np.ceil(2 * self._periods / longest / 2**finest).astype(np.int64)
         return np.maximum(self._counts, stable) << level
 
-    def _layout(self, level: int, schedule: Schedule) -> _Layout:
+    def _layout(self, level: int, schedule: Schedule) -> _NodesAndSteps:
         counts = self._step_counts(level)
         if len(schedule.times) != len(self._schedule.times):
             middles = (schedule.times[1:] + schedule.times[:-1]) / 2
             counts = np.append(counts, 1)[np.searchsorted(self._schedule.times[1:], middles)]
         stock, planes = self._mesh.nodes(level, schedule), self._planes.planes(level, schedule)
         meshes = Meshes(stock, np.array([0, len(stock)]), _STILL, planes)
-        return _Layout(*step_times(schedule.times, counts, GRADED), meshes)
+        return _NodesAndSteps(*step_times(schedule.times, counts, GRADED), meshes)
 
-    def _steps(self, job: ConvertibleJob, layout: _Layout, level: int) -> TimeSteps:
+    def _steps(self, job: ConvertibleJob, layout: _NodesAndSteps, level: int) -> TimeSteps:
         times, starts, _ = layout
         forwards = forward_steps(job, times, is_lognormal=self._has_rate_axis)[:, None]
         carry, variance = job.market.carry(times), job.market.variances(times)[:, 0]

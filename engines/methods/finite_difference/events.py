@@ -5,7 +5,7 @@ import numpy as np
 from engines.methods.finite_difference.decisions import along, place_kink, use_conditions
 from engines.methods.finite_difference.mesh import multiples_in
 from engines.methods.finite_difference.planes import across_planes
-from engines.methods.finite_difference.problem import Problem
+from engines.methods.finite_difference.problem import GridProblem
 from engines.methods.finite_difference.slices import CASH_PART, Slice
 from engines.numerics.arrays import Floats
 from engines.numerics.interpolation import interpolate
@@ -18,7 +18,7 @@ from engines.products.schedule import FIRST, KIND, LAST, Schedule
 
 @kernel
 def cross_event(
-    problem: Problem,
+    problem: GridProblem,
     event: int,
     later: Slice,
     stock: Floats,

@@ -8,7 +8,7 @@ from typing import Any
 from engines.job import Cost, Job
 from engines.methods.finite_difference.local_moves import with_local_moves
 from engines.methods.finite_difference.mesh import Meshes
-from engines.methods.finite_difference.problem import Problem, TimeSteps
+from engines.methods.finite_difference.problem import GridProblem, TimeSteps
 from engines.methods.finite_difference.solver import solve
 from engines.models.default import StockDynamics
 from engines.products.schedule import Schedule
@@ -44,7 +44,7 @@ class Grid(ABC):
         schedule, steps, meshes, stock = self.inputs(level, job)
         if job.market.assets[0].has_surface:
             steps = with_local_moves(steps, meshes, partial(job.market.local_moves, 0))
-        problem = Problem(schedule, steps, meshes, stock, MOST_POLICY_ITERATIONS)
+        problem = GridProblem(schedule, steps, meshes, stock, MOST_POLICY_ITERATIONS)
         finds_life = level == self.life_level and job is self.job
         price, delta, gamma, life, has_converged = solve(problem, finds_life)
         self.life = life if finds_life else self.life

@@ -108,7 +108,9 @@ def _floors(schedule: Schedule, end: int, reach: float) -> list[float]:
     """The log multiples at which resets stop, or that the stock can hardly make them pass."""
     terms = schedule.adjustments
     events = np.flatnonzero(terms.resets[:, MOST] > 0)
-    grown = terms.yields[events] if len(terms.yields) and not terms.pays_cash else 0.0
+    grown = (
+        terms.protected_yield[events] if len(terms.protected_yield) and not terms.pays_cash else 0.0
+    )
     floors = np.log(terms.resets[events, MOST]) - grown
     # No reset that comes while there are planes takes the ratio further.
     reached = np.minimum(floors, np.log(terms.resets[events, TARGET]) + reach)[events < end]

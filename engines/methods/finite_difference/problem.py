@@ -35,7 +35,7 @@ class TimeSteps(NamedTuple):
     notice_steps: int = 0
 
 
-class Problem(NamedTuple):
+class GridProblem(NamedTuple):
     """Policy iteration has so many `tries` in a step."""
 
     schedule: Schedule

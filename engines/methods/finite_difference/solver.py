@@ -6,7 +6,7 @@ from engines.methods.finite_difference.called import call_extras
 from engines.methods.finite_difference.events import cross_event
 from engines.methods.finite_difference.mesh import multiples_in, nodes_in
 from engines.methods.finite_difference.operator import boundaries_of
-from engines.methods.finite_difference.problem import Problem
+from engines.methods.finite_difference.problem import GridProblem
 from engines.methods.finite_difference.problem import TimeSteps as TimeSteps
 from engines.methods.finite_difference.readout import NEARBY, read_at_spot
 from engines.methods.finite_difference.slices import LIFE, Line, Slice
@@ -23,9 +23,9 @@ _INSTANT = 1e-7
 
 
 @kernel
-def solve(given: Problem, finds_life: bool) -> tuple[float, float, float, float, bool]:
+def solve(given: GridProblem, finds_life: bool) -> tuple[float, float, float, float, bool]:
     """The price, delta, gamma and expected life, and whether policy iteration always ended."""
-    problem: Problem = uncounted(given)
+    problem: GridProblem = uncounted(given)
     schedule, steps, meshes, model, _ = problem
     now, no_extras = _at_expiry(problem, finds_life), np.zeros((1, 0, 0))
     outcomes, has_converged = np.full(now.values.shape, HELD), True
@@ -73,7 +73,7 @@ def solve(given: Problem, finds_life: bool) -> tuple[float, float, float, float,
 
 
 @kernel
-def _at_expiry(problem: Problem, finds_life: bool) -> Slice:
+def _at_expiry(problem: GridProblem, finds_life: bool) -> Slice:
     """What is paid at the end if nothing has happened."""
     schedule, steps, meshes, model, _ = problem
     last, paid = len(schedule.times) - 1, schedule.redemption + schedule.final_coupon

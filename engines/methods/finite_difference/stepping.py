@@ -8,7 +8,7 @@ from engines.methods.finite_difference.operator import (
     boundaries_of,
     fill_system,
 )
-from engines.methods.finite_difference.problem import Problem
+from engines.methods.finite_difference.problem import GridProblem
 from engines.methods.finite_difference.scheme import (
     add_income,
     add_rate_moves,
@@ -30,7 +30,7 @@ from engines.products.schedule import ACCRUES, CASH, KIND, LOW, SHARES, Schedule
 
 @borrowing
 def step_back(
-    problem: Problem, work: Workspace, times: Floats, previous_dt: float, extras: Floats
+    problem: GridProblem, work: Workspace, times: Floats, previous_dt: float, extras: Floats
 ) -> tuple[Boundaries, bool]:
     """From the last of `times` to the first; gives the boundaries there.
 
@@ -131,12 +131,12 @@ def _protected_yield(
 ) -> tuple[float, float, float]:
     """In a step: the ratio's log growth, its multiple midway, and the shares paid out in cash."""
     terms, start, end = schedule.adjustments, schedule.times[period], schedule.times[period + 1]
-    if not len(terms.yields):
+    if not len(terms.protected_yield):
         return 0.0, 1.0, 0.0
-    rate = (terms.yields[period + 1] - terms.yields[period]) / (end - start)
+    rate = (terms.protected_yield[period + 1] - terms.protected_yield[period]) / (end - start)
     if terms.pays_cash:
         return 0.0, 1.0, terms.ratio * rate * dt * (end > schedule.settlement)
-    return rate * dt, math.exp(terms.yields[period] + rate * (time + dt / 2 - start)), 0.0
+    return rate * dt, math.exp(terms.protected_yield[period] + rate * (time + dt / 2 - start)), 0.0
 
 
 @borrowing

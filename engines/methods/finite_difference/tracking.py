@@ -7,7 +7,7 @@ an order of accuracy, so at every step the nearest node of the mesh is moved ont
 import numpy as np
 
 from engines.methods.finite_difference.called import extra_shares, has_own_terms
-from engines.methods.finite_difference.problem import Problem
+from engines.methods.finite_difference.problem import GridProblem
 from engines.methods.finite_difference.workspace import Workspace, credit_scale
 from engines.numerics.arrays import Flags, Floats, Ints
 from engines.numerics.interpolation import last_node_below
@@ -93,7 +93,7 @@ def _take_node(nodes: Floats, taken: Flags, level: float) -> None:
 
 
 @kernel
-def track(problem: Problem, work: Workspace, time: float) -> None:
+def track(problem: GridProblem, work: Workspace, time: float) -> None:
     """Bring the conditions and the nodes to this time, and the last two values to those nodes."""
     schedule, model, old, history = problem.schedule, problem.model, work.system.stock, work.history
     table = conditions_during(schedule, work.period, work.period + 1, time, False)

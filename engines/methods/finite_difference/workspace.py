@@ -6,7 +6,7 @@ import numpy as np
 
 from engines.methods.finite_difference.mesh import multiples_in, nodes_in
 from engines.methods.finite_difference.operator import System
-from engines.methods.finite_difference.problem import Problem
+from engines.methods.finite_difference.problem import GridProblem
 from engines.methods.finite_difference.scheme import History, StepFactors
 from engines.methods.finite_difference.slices import Slice
 from engines.models.default import LOWEST_MONEYNESS, StockDynamics
@@ -39,7 +39,7 @@ class Workspace(NamedTuple):
 
 
 @kernel
-def workspace(problem: Problem, period: int, time: float, now: Slice) -> Workspace:
+def workspace(problem: GridProblem, period: int, time: float, now: Slice) -> Workspace:
     """For steps back from `time`, which work on the slice's own arrays."""
     (schedule, _, meshes, model, _), (stock, values, companions, _) = problem, now
     sheets, rows = np.zeros((5, len(values), len(stock))), np.zeros((15, len(stock)))
