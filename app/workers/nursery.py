@@ -76,7 +76,7 @@ def _compile_and_fork(control: socket.socket, log_level: str) -> None:
             return answer_message(message)
 
     for families, news in ((COMMON, CAN_FORK), (None, ALL_COMPILED)):
-        while control in select.select([control, progress], [], [])[0]:
+        while control.fileno() in select.select([control.fileno(), progress], [], [])[0]:
             _fork_worker(control, answer_early)
         os.read(progress, 1)
         warm_up(families=families)
