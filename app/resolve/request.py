@@ -30,9 +30,8 @@ def resolve(request: PriceRequest, limit: Cost = DEFAULT_LIMIT) -> Resolved:
     model: Model
     if isinstance(request, ConvertibleRequest):
         data = _in_whole_days(request.market)
-        request = request.model_copy(
-            update={"contract": all_dated(request.contract, data.valuation_date)}
-        )
+        if (terms := all_dated(request.contract, data.valuation_date)) is not request.contract:
+            request = request.model_copy(update={"contract": terms})
         market = resolve_market(data, notices)
         contract, model = resolve_convertible(request, notices)
     else:
@@ -53,7 +52,7 @@ def resolve_method(choice: MethodChoice) -> Method:
 def _in_whole_days(market: MarketData) -> MarketData:
     """A bond's events are ordered by their days, so its dividends must be too."""
     today = market.valuation_date
-    return market.model_copy(update={"valuation_date": today and day_of(today)})
+    return market.model_copy(update={"valuation_date": day_of(today)}) if today else market
 
 
 def _greeks(request: PriceRequest, notices: list[Notice]) -> frozenset[str]:

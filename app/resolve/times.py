@@ -1,5 +1,6 @@
 """Times, in years from the valuation date."""
 
+import operator
 from datetime import date, datetime, timedelta
 from typing import Any
 
@@ -23,14 +24,15 @@ def dated(time: float | date, today: date | None) -> float | date:
 
 
 def all_dated(terms: Any, today: date | None) -> Any:
-    """A schema with every tenor in it `dated`."""
+    """A schema with every tenor in it `dated`. One that has none is not copied."""
     if isinstance(terms, list):
-        return [all_dated(entry, today) for entry in terms]
-    if isinstance(terms, BaseModel):
-        changes = {name: all_dated(value, today) for name, value in vars(terms).items()}
-        changes = {name: v for name, v in changes.items() if name in terms.model_fields_set}
-        return terms.model_copy(update=changes)
-    return dated(terms, today)
+        entries = [all_dated(entry, today) for entry in terms]
+        return entries if any(map(operator.is_not, entries, terms)) else terms
+    if not isinstance(terms, BaseModel):
+        return dated(terms, today)
+    given = ((name, getattr(terms, name)) for name in terms.model_fields_set)
+    changes = {name: new for name, old in given if (new := all_dated(old, today)) is not old}
+    return terms.model_copy(update=changes) if changes else terms
 
 
 def years_from(time: float | date, today: date | None, loc: Location) -> float:

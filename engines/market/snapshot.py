@@ -73,6 +73,11 @@ class Market:
         """1 for each asset that grows at the rate less its yield, 0 for a future."""
         return np.array([not asset.is_future for asset in self.assets], dtype=float)
 
+    @cached_property
+    def _flat_carry(self) -> Floats:
+        """A grid asks for it on every level, where the general formula's cost would show."""
+        return (self.rate.zero_rates[0] - self.yields) * self.is_stock
+
     def carry(self, time: float | Floats) -> Floats:
         """ln(forward / spot), before dated dividends.
 
@@ -82,6 +87,8 @@ class Market:
         if not self.is_textbook:
             return np.stack([self._carry(asset, years) for asset in self.assets], axis=-1)
         years = years[..., None]
+        if self.rate.is_flat:
+            return self._flat_carry * years
         return (self.rate.integral(years) - self.yields * years) * self.is_stock
 
     def _carry(self, asset: Asset, years: Floats) -> Floats:
