@@ -238,8 +238,8 @@ class CashFlow(Reply):
 
     time: float
     amount: float
-    date: Date | None = None
-    """On a dated bond."""
+    date: str | None = None
+    """On a dated bond, as YYYY-MM-DD. It is text, so that a dumped answer stays plain JSON."""
 
 
 class ConvertibleDetails(Reply):

@@ -59,8 +59,9 @@ ROWS = (
         "The grid for two assets, on a composite asset with a surface and its exchange rate.",
         price_composite,
         ("vanilla",),
-        (_SMILES - {Feature.QUANTO}) | {Feature.COMPOSITE_SURFACE, Feature.CASH_DIVIDENDS},
+        (_SMILES - {Feature.QUANTO, Feature.VOL_CURVE})
+        | {Feature.COMPOSITE_SURFACE, Feature.CASH_DIVIDENDS},
         exercises=("bermudan", "american"),
-        objection=lambda job: None if job.market.assets[0].is_composite else "it needs a composite",
+        needs=Feature.COMPOSITE_SURFACE,
     ),
 )

@@ -11,6 +11,7 @@ import pytest
 from engines.errors import Refusal
 from engines.job import Job, Method
 from engines.market import Asset, Credit, Curve, Dividend, Fx, Market, VolCurve, VolSurface
+from engines.methods.analytic.average import price_fixed_average
 from engines.models.convertibles import AyacheForsythVetzal, HungWang
 from engines.models.options import (
     Lognormal,
@@ -45,15 +46,19 @@ OF_AN_ASSET = {
     Feature.PROPORTIONAL_DIVIDENDS: {"dividends": (Dividend(0.495, fraction=0.12),)},
 }
 OF_THE_VOLATILITY = {Feature.VOL_CURVE, Feature.SURFACE, Feature.COMPOSITE_SURFACE, Feature.NORMAL}
+AT_EXPIRY = "barriers that are watched at expiry"
 # Some methods serve only jobs that have one of these.
 SETTINGS = (
-    None,
-    Feature.NORMAL,
-    Feature.SURFACE,
-    Feature.AVERAGING,
-    Feature.BARRIER,
-    Feature.BARRIERS,
-    Feature.ONE_TOUCH,
+    (),
+    (Feature.NORMAL,),
+    (Feature.SURFACE,),
+    (Feature.COMPOSITE_SURFACE,),
+    (Feature.AVERAGING,),
+    (Feature.NORMAL, Feature.AVERAGING),
+    (Feature.BARRIER,),
+    (Feature.BARRIERS,),
+    (AT_EXPIRY,),
+    (Feature.ONE_TOUCH,),
 )
 
 
@@ -114,9 +119,11 @@ def with_feature(job, feature):
 
 def with_path_term(job, feature):
     contract, count = job.contract, len(job.market.assets)
-    if feature == Feature.BARRIERS:
-        above = (125.0,) if count == 1 else (math.inf, 110.0)
-        barriers = Barriers(True, (-math.inf,) * count, above)
+    if feature in (Feature.BARRIERS, AT_EXPIRY):
+        above = (160.0 if feature == AT_EXPIRY else 125.0,) if count == 1 else (math.inf, 110.0)
+        barriers = Barriers(
+            True, (-math.inf,) * count, above, (1.0,) if feature == AT_EXPIRY else None
+        )
         return replace(job, contract=replace(contract, barriers=barriers))
     if job.product == "digital":
         return None
@@ -133,7 +140,7 @@ def with_path_term(job, feature):
 @cache
 def job_with(kind, *features):
     job = plain(kind)
-    for feature in filter(None, features):
+    for feature in features:
         job = job and with_feature(job, feature)
     return job
 
@@ -164,8 +171,12 @@ def first_served(row, feature):
         return None  # a mixture has its own, and the schemas refuse any other
     kinds = ("vanilla", "spread", "exchange", "digital", "outside", "convertible")
     for setting, kind in product(SETTINGS, kinds):
-        job = job_with(kind, setting, feature)
-        is_sound = job and not (row.delegates and setting in OF_THE_VOLATILITY)
+        job = job_with(kind, *setting, feature)
+        is_sound = (
+            job
+            and features_of(job) > features_of(job_with(kind, *setting))
+            and not (row.delegates and OF_THE_VOLATILITY.intersection(setting))
+        )
         if is_sound and row.mismatch(as_sent_to(row, job)) is None:
             return kind, setting
     return None
@@ -185,8 +196,8 @@ def name_of(case):
 @pytest.mark.parametrize("case", SERVED, ids=name_of)
 def test_a_feature_that_is_taken_moves_the_price_as_in_a_plain_simulation(case):
     row, feature, (kind, setting) = TABLE[case[0]], case[1], SERVED[case]
-    job = as_sent_to(row, job_with(kind, setting, feature))
-    expected, ignored = roughly(kind, setting, feature), roughly(kind, setting)
+    job = as_sent_to(row, job_with(kind, *setting, feature))
+    expected, ignored = roughly(kind, *setting, feature), roughly(kind, *setting)
     if feature == Feature.CREDIT and job.model.name == "hung_wang":  # its stock does not drift up
         expected = math.exp(-0.2) * ignored + 40 * 0.2 / 0.25 * (1 - math.exp(-0.25))
     is_indifferent = kind == "exchange" and feature == Feature.RATE_CURVE
@@ -197,9 +208,15 @@ def test_a_feature_that_is_taken_moves_the_price_as_in_a_plain_simulation(case):
 
 
 def test_every_feature_that_a_method_lists_is_tried_above():
-    listed = product(enumerate(TABLE), Feature)
-    cases = {(place, f) for (place, row), f in listed if f in row.honours and not row.delegates}
-    assert sorted(map(name_of, cases - set(SERVED))) == []
+    """As the feature under test, or as the setting. No market moves an average that is fixed."""
+    tried = {
+        (place, present)
+        for (place, feature), (kind, setting) in SERVED.items()
+        for present in features_of(job_with(kind, *setting, feature))
+    }
+    rows = ((p, row) for p, row in enumerate(TABLE) if row.price is not price_fixed_average)
+    listed = {(p, f) for p, row in rows for f in Feature if f in row.honours and not row.delegates}
+    assert sorted(map(name_of, listed - tried)) == []
 
 
 @pytest.mark.parametrize("name", sorted({row.name for row in TABLE}))

@@ -29,14 +29,24 @@ def _deviations(vol, ends):
     return np.sqrt(_over_each_step(vol.times, np.square(vol.vols), ends))
 
 
-def _paths(asset, rates, ends, shocks, rng):
+def _currency_shocks(market, index, shocks, rng):
+    """Correlated with their own asset, and with no other."""
+    link = market.assets[index].fx.correlation
+    weights = link * np.linalg.inv(market.correlation)[index]
+    own = rng.standard_normal((STEPS, PATHS))
+    return shocks @ weights + np.sqrt(1 - link * weights[index]) * np.hstack([own, -own])
+
+
+def _paths(market, index, rates, ends, shocks, rng):
+    asset = market.assets[index]
+    currency = _currency_shocks(market, index, shocks, rng) if asset.is_composite else None
     deviations, fx, root_step = _deviations(asset.vol, ends), asset.fx, np.sqrt(np.diff(ends))
     own_rates = _rates(fx.rate, ends) if fx else rates
     drifts = (own_rates - _rates(asset.dividend_yield, ends)) * (not asset.is_future)
     if fx:
         drifts -= fx.correlation * fx.vol * root_step * deviations
     price, exchange, found = np.full(shocks.shape[1], asset.spot), 1.0, []
-    for step, shock in enumerate(shocks):
+    for step, shock in enumerate(shocks[..., index]):
         move = drifts[step] + deviations[step] * shock
         price = (
             price + move if asset.is_normal else price * np.exp(move - deviations[step] ** 2 / 2)
@@ -45,22 +55,23 @@ def _paths(asset, rates, ends, shocks, rng):
             if ends[step] < dividend.time <= ends[step + 1]:
                 price = price * (1 - dividend.fraction) - dividend.amount
         if fx and fx.is_composite:
-            own = rng.standard_normal(PATHS)
-            apart = np.sqrt(1 - fx.correlation**2) * np.append(own, -own)
             deviation = fx.vol * root_step[step]
-            noise = deviation * (fx.correlation * shock + apart) - deviation**2 / 2
+            noise = deviation * currency[step] - deviation**2 / 2
             exchange = exchange * np.exp(rates[step] - own_rates[step] + noise)
         found.append(price * exchange)
     return np.array(found)
 
 
 def rough_price(contract, market):
-    """For a life of one year. A bond converts at maturity only, and barriers are upper knock-outs."""
+    """For a life of one year. A bond converts at maturity only, and barriers are upper knock-outs.
+
+    They are watched continuously or at expiry.
+    """
     rng, ends = np.random.default_rng(1), np.linspace(0, 1, STEPS + 1)
     rates = _rates(market.rate, ends)
     normals = rng.standard_normal((STEPS, PATHS, len(market.assets)))
     shocks = np.concatenate([normals, -normals], axis=1) @ np.linalg.cholesky(market.correlation).T
-    each = (_paths(a, rates, ends, shocks[..., i], rng) for i, a in enumerate(market.assets))
+    each = (_paths(market, i, rates, ends, shocks, rng) for i in range(len(market.assets)))
     prices, discount = np.stack(list(each), axis=-1), np.exp(-rates.sum())
     if isinstance(contract, Convertible):
         return discount * np.maximum(contract.ratio * prices[-1, :, 0], contract.redemption).mean()
@@ -75,5 +86,6 @@ def rough_price(contract, market):
     if contract.barrier:
         paid = paid * (peaks[:, 0] < contract.barrier.level)
     if contract.barriers:
-        paid = paid * (peaks < contract.barriers.above).all(axis=1)
+        watched = peaks if contract.barriers.times is None else prices[-1]
+        paid = paid * (watched < contract.barriers.above).all(axis=1)
     return discount * paid.mean()
