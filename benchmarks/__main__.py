@@ -21,6 +21,7 @@ NAMES = (
     "book_scaling",
     "load",
     "real_markets",
+    "clauses",
 )
 
 if __name__ == "__main__":

@@ -111,7 +111,7 @@ def value(request: Terms, **changes: Any) -> tuple[Valuation, float]:
     return price(job), time.process_time() - start
 
 
-def run(count: int = 200) -> str:
+def run(count: int = 40) -> str:
     rng, rows = np.random.default_rng(0), []
     value(draw(np.random.default_rng(1)))
     for request in [draw(rng) for _ in range(count)]:

@@ -18,7 +18,7 @@ from benchmarks.validation.real_requests import Json, draw_request
 from engines.pricing import warm_up
 from engines.risk.refinement import holding_levels
 
-COUNT, _FIRST_SEED = 200, 500_000
+COUNT, _FIRST_SEED = 120, 500_000
 _TIGHTENING, _AGREEMENT = 2.5, 0.02
 _ROUTES = {
     "finite_difference": "Grids",

@@ -120,7 +120,7 @@ def simulated(bond: Bond, paths: int) -> tuple[float, float]:
     """The price and its standard error."""
     losses, shares = _paths(bond, paths, np.random.default_rng(0))
     surprises = shares - bond.spot
-    losses -= surprises * (losses @ surprises) / max(surprises @ surprises, 1e-300)
+    losses -= surprises * (losses @ surprises) / max(float(surprises @ surprises), 1e-300)
     whole = _uncallable(bond, 0, bond.spot)
     return whole - float(losses.mean()), float(losses.std()) / math.sqrt(paths)
 
