@@ -20,7 +20,6 @@ NAMES = (
     "batch_scaling",
     "book_scaling",
     "load",
-    "real_markets",
     "clauses",
 )
 
