@@ -70,7 +70,9 @@ def test_a_mandatory_has_coupons_but_no_yield(client):
     assert details["cash_flows"] == [{"time": half / 2, "amount": 1.5} for half in range(1, 7)]
 
 
-@pytest.mark.parametrize("method", ["auto", tree(2000)])
+# With even steps a last node lies on the conversion price. It pays risky cash, so under
+# Tsiveriotis-Fernandes the tree rightly converts one step before it.
+@pytest.mark.parametrize("method", ["auto", tree(2001)])
 def test_expected_life_ends_at_a_call_or_at_default(client, method):
     def lived(time):
         return -math.expm1(-0.02 * time) / 0.02
